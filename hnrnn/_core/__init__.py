@@ -1,0 +1,1 @@
+"""Errors, checks and compilation: what every other package stands on."""

@@ -1,0 +1,182 @@
+"""Checks of user input. Each returns the value in the form that the library works with."""
+
+import difflib
+import importlib
+import inspect
+import math
+import numbers
+import secrets
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hnrnn._core.errors import InputError, UnavailableError
+from hnrnn._core.units import MAX_DAYS, Array
+
+
+def finite(name: str, value: Any) -> Array:
+    try:
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number or an array of numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def positive(name: str, value: Any) -> Array:
+    array = finite(name, value)
+    if (array <= 0).any():
+        raise InputError(f"{name} must be positive, got {array.min():g}")
+    return array
+
+
+def single(name: str, array: Array) -> float:
+    if array.size != 1:
+        raise InputError(f"{name} must be a single number here, got {array.size} values")
+    return float(array.item())
+
+
+def count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
+    if not whole or isinstance(value, bool) or not least <= value <= most:
+        limit = f"from {least} to {most:,}" if math.isfinite(most) else f"of at least {least}"
+        raise InputError(f"{name} must be a whole number {limit}, got {value!r}")
+    return int(value)
+
+
+def days(value: Any) -> Array:
+    array = finite("days", value)
+    if (array < 0).any():
+        raise InputError(f"days must not be negative, got {array.min():g}")
+    fractional = array[array != np.round(array)]
+    if fractional.size:
+        raise InputError(
+            f"days must be a whole number of trading days, got {fractional[0]:g}; "
+            "if that is in years, pass round(252 * years)"
+        )
+    if (array > MAX_DAYS).any():
+        raise InputError(f"days must be at most {MAX_DAYS:,} (100 years), got {array.max():g}")
+    return array.astype(np.int64)
+
+
+def horizon(value: Any, least: int = 1) -> int:
+    return count("days", int(single("days", days(value))), least)
+
+
+def rate(name: str, value: Any) -> Array:
+    array = finite(name, value)
+    suspect = array[(array >= 0.5) | (array <= -0.25)]
+    if suspect.size:
+        raise InputError(
+            f"{name}={suspect[0]:g} looks like a percentage; pass an annual decimal, "
+            f"such as {suspect[0] / 100:g} for {suspect[0]:g}%"
+        )
+    return array
+
+
+def single_rate(name: str, value: Any) -> float:
+    return single(name, rate(name, value))
+
+
+def level(value: Any) -> float:
+    number = single("level", finite("level", value))
+    if not 0.5 <= number < 1:
+        raise InputError(
+            f"level is a confidence between 0.5 and 1, such as 0.99 for 99%, got {number:g}"
+        )
+    return number
+
+
+def signs(kind: Any) -> Array:
+    """+1 for a call and -1 for a put."""
+    kinds = np.asarray(kind)
+    call, put = kinds == "call", kinds == "put"
+    if not np.all(call | put):
+        lowered = np.char.lower(kinds.astype(str))
+        call, put = lowered == "call", lowered == "put"
+        if not np.all(call | put):
+            wrong = str(kinds[~(call | put)].flat[0])
+            raise InputError(f"kind must be 'call' or 'put', got {wrong!r}")
+    return np.where(call, 1.0, -1.0)
+
+
+def broadcast(**arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
+    """The common shape, and each array spread to it and flattened."""
+    try:
+        spread = np.broadcast_arrays(*arrays.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.ndim)
+        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
+    return spread[0].shape, [array.flatten() for array in spread]
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), list(allowed), n=3)
+    if len(allowed) <= 12:
+        hint = "choose from " + ", ".join(allowed)
+    else:
+        hint = f"did you mean {' or '.join(close)}? " if close else ""
+        hint += "`hnrnn models` lists them all"
+    raise InputError(f"unknown {name} {value!r}; {hint}")
+
+
+def options(owner: str, given: Mapping[str, Any], function: Callable[..., Any]) -> None:
+    """Refuse any option that is not a keyword-only argument of `function`."""
+    parameters = inspect.signature(function).parameters.values()
+    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    for name in given:
+        if name not in known:
+            offered = f"its options are {', '.join(known)}" if known else "it has none"
+            raise InputError(f"{owner} takes no option {name!r}; {offered}")
+
+
+def seed(value: Any) -> int:
+    return secrets.randbits(63) if value is None else count("seed", value, 0, 2**64 - 1)
+
+
+def date(name: str, value: Any) -> pd.Timestamp:
+    try:
+        if isinstance(value, str):
+            # Only ISO order is safe: 01/02/2024 is another day in another country.
+            stamp = pd.to_datetime(value.strip(), format="ISO8601")
+        else:
+            stamp = pd.Timestamp(str(value) if isinstance(value, int) else value)
+        if not 1800 < stamp.year < 2200:
+            raise ValueError
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a date written as YYYY-MM-DD, got {value!r}") from None
+    return stamp.tz_localize(None).normalize()
+
+
+def memory(needed: float, request: str, remedy: str) -> None:
+    """Refuse a request for more bytes than the machine, or its container, can give."""
+    if needed < 2**28:
+        return
+    import psutil
+
+    available = float(psutil.virtual_memory().available)
+    container_limit = Path("/sys/fs/cgroup/memory.max")
+    if container_limit.exists() and (limit := container_limit.read_text().strip()).isdigit():
+        available = min(available, float(limit))
+    if needed > available:
+        raise InputError(
+            f"{request} needs {needed / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB "
+            f"is available; {remedy}"
+        )
+
+
+def optional_package(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UnavailableError(
+            f"{module} is not installed; install hnrnn with its {extra} extra: "
+            f'pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,23 @@
+"""The exceptions and the warning that hnrnn raises."""
+
+import warnings
+
+
+class HnrnnError(Exception):
+    """Base class of every failure that a user can cause."""
+
+
+class InputError(HnrnnError, ValueError):
+    """A value, table or file that cannot be used. The message names the cause."""
+
+
+class UnavailableError(HnrnnError):
+    """A device, optional package or network service is missing."""
+
+
+class HnrnnWarning(UserWarning):
+    """A result stands, but on an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HnrnnWarning, stacklevel=3)

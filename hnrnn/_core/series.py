@@ -1,0 +1,147 @@
+"""Checks of return histories and of the series that go with them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hnrnn._core import checks
+from hnrnn._core.errors import InputError
+from hnrnn._core.units import DAYS_PER_YEAR, Array
+
+LEAST_RETURNS = 100
+_LONGEST_GAP_DAYS = 7
+
+
+def label(index: pd.Index, position: Any) -> str:
+    at = index[int(position)]
+    return f"on {at:%Y-%m-%d}" if isinstance(at, pd.Timestamp) else f"at index {at}"
+
+
+def is_dated(series: pd.Series | pd.DataFrame) -> bool:
+    return isinstance(series.index, pd.DatetimeIndex)
+
+
+def as_series(name: str, values: Any) -> pd.Series:
+    """One column of floats. Dates, if it has them, are naive, distinct and ascending."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    try:
+        if not isinstance(values, pd.Series):
+            values = np.atleast_1d(np.asarray(values, dtype=float))
+        series = pd.Series(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one column of numbers") from None
+    if isinstance(series.index, pd.PeriodIndex):
+        series = series.to_timestamp()
+    elif series.index.inferred_type in ("date", "datetime", "string"):
+        dates = pd.to_datetime(series.index, format="ISO8601", errors="coerce", utc=True)
+        if not dates.hasnans:
+            series = series.set_axis(dates)
+    if is_dated(series):
+        series = series.set_axis(pd.DatetimeIndex(series.index).tz_localize(None).normalize())
+        if series.index.has_duplicates:
+            twice = label(series.index, series.index.duplicated().argmax())
+            raise InputError(f"{name} has two values {twice}; daily data is needed")
+        if not series.index.is_monotonic_increasing:
+            raise InputError(f"the dates of {name} are not ascending; call .sort_index()")
+    return series
+
+
+def check_returns(values: Any, least: int = 0) -> pd.Series:
+    """Daily decimal log returns. With `least`, also enough of them to estimate from."""
+    returns = as_series("returns", values)
+    numbers = returns.to_numpy()
+    missing = ~np.isfinite(numbers)
+    if missing.any():
+        raise InputError(
+            f"returns hold {missing.sum()} NaN or infinite value(s), the first "
+            f"{label(returns.index, missing.argmax())}; drop them, or use hnrnn.log_returns"
+        )
+    if len(numbers) < least:
+        raise InputError(f"too few returns: got {len(numbers)}, and at least {least} are needed")
+    if least and np.ptp(numbers) < 1e-12:
+        raise InputError("the returns are constant, so they have no variance to model")
+    if not len(numbers):
+        return returns
+    size = np.abs(numbers)
+    if np.median(size) > (0.1 if len(numbers) >= 5 else 0.5):
+        if numbers.min() > 0:
+            raise InputError(
+                "these look like prices, not returns (all are positive, the median is "
+                f"{np.median(size):g}); pass hnrnn.log_returns(prices)"
+            )
+        raise InputError(
+            f"these returns look like percentages (the median size is {np.median(size):.2g}); "
+            "divide by 100 to get decimals"
+        )
+    if size.max() > 3:
+        raise InputError(
+            f"the return {label(returns.index, size.argmax())} is {numbers[size.argmax()]:g}: "
+            "a bad price, or percentages in place of decimals"
+        )
+    return returns
+
+
+def aligned(name: str, values: Any, returns: pd.Series) -> pd.Series:
+    """`values` on the days of `returns`, by date where both have dates, else by position."""
+    series = as_series(name, values)
+    if is_dated(series) and is_dated(returns):
+        return series.reindex(returns.index)
+    if len(series) != len(returns):
+        raise InputError(f"{name} has {len(series)} values for {len(returns)} returns")
+    return series.set_axis(returns.index)
+
+
+def daily_rates(rate: Any, returns: pd.Series) -> Array:
+    """The rate of each day. A dated series is carried forward over its holidays, never back."""
+    if np.ndim(rate) == 0:
+        return np.full(len(returns), checks.single_rate("rate", rate) / DAYS_PER_YEAR)
+    rates = as_series("rate", rate)
+    if is_dated(rates) and is_dated(returns):
+        rates = rates.dropna().reindex(returns.index, method="ffill", tolerance=pd.Timedelta(days=35))
+    rates = aligned("rate", rates, returns)
+    if rates.isna().any():
+        raise InputError(
+            f"the rate series has no value {label(returns.index, rates.isna().argmax())}; "
+            "extend it, or cut the returns to the dates it covers"
+        )
+    return checks.rate("rate", rates) / DAYS_PER_YEAR
+
+
+def check_realized(values: Any, returns: pd.Series) -> pd.Series:
+    """Daily realized variances in decimal units, one for each return."""
+    realized = aligned("realized", values, returns)
+    wrong = ~(np.isfinite(realized) & (realized > 0))
+    if wrong.any():
+        raise InputError(
+            f"realized must be positive on every day, but is {realized[wrong].iloc[0]:g} "
+            f"{label(returns.index, wrong.argmax())}"
+        )
+    if len(returns) >= 20 and not 0.02 < realized.mean() / max((returns**2).mean(), 1e-300) < 50:
+        raise InputError(
+            f"realized averages {realized.mean():.3g} and the squared returns "
+            f"{(returns**2).mean():.3g}; pass a daily variance in decimals, not a volatility "
+            "or percent squared"
+        )
+    return realized
+
+
+def is_stale(last: pd.Timestamp, needed: pd.Timestamp) -> bool:
+    return bool((needed - last).days > _LONGEST_GAP_DAYS)
+
+
+def history_until(values: Any, quote_date: pd.Timestamp) -> pd.Series:
+    """The returns up to the quote date: later ones are cut, and an early end is refused."""
+    returns = as_series("returns", values)
+    if not is_dated(returns):
+        raise InputError("the returns need dates, so that they can be cut at the quote date")
+    returns = returns.loc[:quote_date]
+    if returns.empty:
+        raise InputError(f"the history starts after the quote date, {quote_date:%Y-%m-%d}")
+    if is_stale(returns.index[-1], quote_date):
+        raise InputError(
+            f"the history ends on {returns.index[-1]:%Y-%m-%d}, well before the quote date "
+            f"{quote_date:%Y-%m-%d}, so the variance would be stale; use a longer history"
+        )
+    return check_returns(returns)

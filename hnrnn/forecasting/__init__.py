@@ -1,0 +1,1 @@
+"""Forecasters, the walk-forward backtest and its scores."""

@@ -1,0 +1,1 @@
+"""Readers, option chains, forwards, the calendar and Yahoo. Knows no model."""

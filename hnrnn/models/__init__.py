@@ -1,0 +1,1 @@
+"""Variance processes: parameters, the one-day step and the likelihood."""

@@ -1,0 +1,77 @@
+"""The result of fitting a model to returns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hnrnn._core.display import Result, figure
+from hnrnn._core.units import DAYS_PER_YEAR
+from hnrnn.models.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Fit(Result):
+    """A fitted model, in its state after the last return, and the evidence for it.
+
+    Attributes:
+        loglik: The log-likelihood of the returns, in decimal units.
+        converged: True only if the gradient and the constraints were checked and hold.
+        variance: Each day's variance in the sample.
+        parameters: A row a parameter: `estimate`, and the robust `stderr` (NaN on a bound).
+        on_bound: The constraints that bind.
+        parameter_count: What AIC and BIC charge for, a network's weights included.
+        training: For networks, the training and validation loss at each step.
+        draws: For `method="mcmc"`, the chain after burn-in.
+    """
+
+    model: Model
+    loglik: float
+    converged: bool
+    variance: pd.Series
+    parameters: pd.DataFrame
+    parameter_count: int
+    on_bound: tuple[str, ...] = ()
+    training: pd.DataFrame = field(default_factory=pd.DataFrame)
+    draws: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.variance)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.nobs) * self.parameter_count - 2 * self.loglik
+
+    def _verdict(self) -> str:
+        status = "converged" if self.converged else "NOT converged"
+        bounds = f" On a bound: {', '.join(self.on_bound)}." if self.on_bound else ""
+        volatility = math.sqrt(DAYS_PER_YEAR * self.model.variance)
+        return (
+            f"{self.model.name} on {self.nobs:,} returns, {status}. Log-likelihood "
+            f"{self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}.\n"
+            f"Volatility of the next day: {volatility:.2%} a year.{bounds}"
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Parameters": self.parameters}
+
+    def plot(self) -> "Figure":
+        """The volatility through the sample."""
+        drawing, (axis,) = figure()
+        axis.plot(100 * np.sqrt(DAYS_PER_YEAR * self.variance), linewidth=0.8)
+        axis.set(title=f"{self.model.name}: fitted volatility", ylabel="% a year")
+        return drawing
+
+
+def parameter_table(estimates: dict[str, float], stderr: object = np.nan) -> pd.DataFrame:
+    return pd.DataFrame({"estimate": pd.Series(estimates, dtype=float), "stderr": stderr})

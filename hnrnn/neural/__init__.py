@@ -1,0 +1,1 @@
+"""Volatility-gated networks: the model, its torch definition and its training."""

@@ -1,0 +1,183 @@
+"""The structure of a volatility-gated network, and its part of the one-day recursion."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from hnrnn._core import checks
+from hnrnn._core.errors import InputError
+from hnrnn._core.symbolic import Number, dot, exp, log, maximum, minimum, sigmoid, sqrt, tanh
+from hnrnn.models.recursion import PARAMETERS, STATE, Read, Recursion, Slot
+
+MOST_UNITS = 64
+# The network may multiply the base variance by e^-4 to e^4, whatever its weights and inputs.
+MOST_LOG_FACTOR = 4.0
+
+# In torch's order, which calls them r, z, n and i, f, g, o.
+GATES = {"gru": ("reset", "update", "candidate"), "lstm": ("input", "forget", "candidate", "output")}
+MEMORY_GATE = {"gru": "update", "lstm": "forget"}
+
+
+class Day(NamedTuple):
+    """What a simulation knows at a day's close. Returns and variances are scaled by the level."""
+
+    shock: Number
+    excess: Number
+    next_base_variance: Number
+
+
+INPUTS: dict[str, Callable[[Day], Number]] = {
+    "shock": lambda day: day.shock,
+    "abs_shock": lambda day: abs(day.shock) - 0.8,
+    "squared_shock": lambda day: 0.5 * (day.shock**2 - 1),
+    "return": lambda day: day.excess,
+    "abs_return": lambda day: abs(day.excess) - 0.8,
+    "squared_return": lambda day: 0.5 * (day.excess**2 - 1),
+    "log_variance": lambda day: log(day.next_base_variance),
+}
+DEFAULT_INPUTS = ("shock", "abs_shock")
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        return tuple(name.strip() for name in value.split(","))
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"expected a name or a list of names, got {type(value).__name__}")
+    return tuple(value)
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """A cell of `hidden` units. Each gate in `gates` has the base variance in place of a bias."""
+
+    cell: str
+    hidden: int
+    gates: tuple[str, ...]
+    inputs: tuple[str, ...]
+    components: bool = False
+
+    def __post_init__(self) -> None:
+        checks.choice("cell", self.cell, GATES)
+        object.__setattr__(self, "hidden", checks.count("hidden", self.hidden, 1, MOST_UNITS))
+        for gate in self.gates:
+            checks.choice(f"{self.cell} gate", gate, GATES[self.cell])
+        for name in self.inputs:
+            if not isinstance(name, str) or name not in INPUTS:
+                raise InputError(
+                    f"the input {name!r} cannot be computed inside a simulation, so a model with "
+                    f"it could not price; choose from {', '.join(INPUTS)}"
+                )
+
+    @classmethod
+    def of(cls, cell: str, hidden: int, gates: Any = None, inputs: Any = None, components: bool = False) -> Self:
+        chosen = (MEMORY_GATE[cell],) if gates is None else _names(gates)
+        chosen = GATES[cell] if chosen == ("all",) else tuple(dict.fromkeys(chosen))
+        return cls(cell, hidden, chosen, DEFAULT_INPUTS if inputs is None else _names(inputs), bool(components))
+
+    @property
+    def drivers(self) -> int:
+        return 2 if self.components else 1
+
+    @property
+    def state_size(self) -> int:
+        """The hidden state, and after it an LSTM's cell state."""
+        return self.hidden * (2 if self.cell == "lstm" else 1)
+
+    @property
+    def blocks(self) -> dict[tuple[str, str], slice]:
+        """Where each (gate, source) lies in a unit's row of weights."""
+        widths = {}
+        for gate in GATES[self.cell]:
+            widths[gate, "input"], widths[gate, "hidden"] = len(self.inputs), self.hidden
+            widths[gate, "bias"] = self.drivers if gate in self.gates else 1
+        if self.cell == "gru":
+            widths["candidate", "hidden_bias"] = 1
+        blocks, start = {}, 0
+        for key, width in widths.items():
+            blocks[key] = slice(start, start + width)
+            start += width
+        return blocks
+
+    @property
+    def row_size(self) -> int:
+        return max(block.stop for block in self.blocks.values())
+
+    @property
+    def readout_size(self) -> int:
+        """A weight a unit, a bias, and the power of the base variance."""
+        return self.hidden + 2
+
+    def log_factor(self, readout: Any, hidden: Any, base_variance: Number) -> Number:
+        """log(η / h), from the hidden state and the base variance over its level."""
+        *weights, bias, power = readout
+        raw = dot(weights, hidden, bias + power * log(base_variance))
+        return minimum(maximum(raw, -MOST_LOG_FACTOR), MOST_LOG_FACTOR)
+
+    def features(self, process: Any, level: Number, z: Number, excess: Number, state: Any) -> tuple[list[Number], list[Number]]:
+        """The cell's inputs and its volatility drivers, from the base state after the day."""
+        per_level = 1 / level
+        day = Day(z, excess * sqrt(per_level), state[0] * per_level)
+        parts = process.components(state) if self.components else state[:1]
+        return [INPUTS[name](day) for name in self.inputs], [part * per_level for part in parts]
+
+    def activations(self, row: Any, inputs: Any, drivers: Any, hidden: Any) -> dict[str, Number]:
+        """One unit's gates, from its row of weights."""
+        blocks, gates = self.blocks, {}
+        for gate in GATES[self.cell]:
+            bias = dot(row[blocks[gate, "bias"]], drivers if gate in self.gates else [1])
+            total = dot(row[blocks[gate, "input"]], inputs, bias)
+            if (gate, "hidden_bias") in blocks:
+                memory = dot(row[blocks[gate, "hidden"]], hidden, row[blocks[gate, "hidden_bias"].start])
+                total = total + gates["reset"] * memory
+            else:
+                total = dot(row[blocks[gate, "hidden"]], hidden, total)
+            gates[gate] = tanh(total) if gate == "candidate" else sigmoid(total)
+        return gates
+
+
+@dataclass(frozen=True)
+class GatedRecursion(Recursion):
+    """`narrow` holds the cell's state, then the day's inputs, drivers and a copy of the hidden
+    state, which lets each unit overwrite its own slot. `weights` is the read-out, then the rows."""
+
+    architecture: Architecture
+
+    @property
+    def narrow_size(self) -> int:
+        shape = self.architecture
+        return shape.state_size + len(shape.inputs) + shape.drivers + shape.hidden
+
+    @property
+    def units(self) -> int:
+        return self.architecture.hidden
+
+    def _level(self, read: Read) -> Number:
+        return read("numbers", PARAMETERS + len(self.process.parameter_names))
+
+    def scale(self, read: Read) -> Number:
+        readout = [read("weights", i) for i in range(self.architecture.readout_size)]
+        hidden = [read("narrow", i) for i in range(self.units)]
+        base_variance = read("wide", STATE) * (1 / self._level(read))
+        return exp(0.5 * self.architecture.log_factor(readout, hidden, base_variance))
+
+    def feed(self, read: Read, z: Number, excess: Number, state: list[Number]) -> dict[Slot, Number]:
+        inputs, drivers = self.architecture.features(self.process, self._level(read), z, excess, state)
+        features = [*inputs, *drivers, *(read("narrow", i) for i in range(self.units))]
+        return {("narrow", self.architecture.state_size + i): v for i, v in enumerate(features)}
+
+    def split_features(self, features: Any) -> tuple[Any, Any, Any]:
+        count = len(self.architecture.inputs)
+        return features[:count], features[count : -self.units], features[-self.units :]
+
+    def unit(self, read: Read) -> dict[Slot, Number]:
+        shape = self.architecture
+        width = shape.row_size
+        row = [read("weights", f"unit * {width} + {shape.readout_size + i}") for i in range(width)]
+        features = [read("narrow", slot) for slot in range(shape.state_size, self.narrow_size)]
+        gates = shape.activations(row, *self.split_features(features))
+        own, candidate = ("narrow", "unit"), gates["candidate"]
+        if shape.cell == "gru":
+            return {own: candidate + gates["update"] * (read(*own) - candidate)}
+        own_cell = ("narrow", f"unit + {shape.hidden}")
+        cell = gates["forget"] * read(*own_cell) + gates["input"] * candidate
+        return {own: gates["output"] * tanh(cell), own_cell: cell}

@@ -1,0 +1,1 @@
+"""Fourier and Monte Carlo prices, contracts and chains."""

@@ -1,0 +1,1 @@
+"""Random numbers and the CPU and CUDA path kernels."""
