@@ -33,6 +33,13 @@ def _premiums(terms: Array, work: Array, out: Array) -> None:
         out[i] = american[0] - european[0]
 
 
+def tree_premium(spot: Array, forward: Array, discount: Array, strike: Array, sign: Array, deviation: Array) -> Array:
+    """The American price less the European, both on the same tree."""
+    premium = np.empty(len(strike))
+    _premiums(np.array([spot, forward, discount, strike, sign, deviation]), np.empty((3, _STEPS + 1)), premium)
+    return np.where(np.isnan(deviation), np.nan, premium)
+
+
 def exercise_premium(
     price: Array, spot: Array, forward: Array, discount: Array, strike: Array, sign: Array, days: Array
 ) -> Array:
@@ -42,7 +49,5 @@ def exercise_premium(
     for _ in range(4):
         volatility = quote_volatility(price - premium, forward, discount, strike, sign, days)
         deviation = volatility * np.sqrt(np.maximum(days, 0) / DAYS_PER_YEAR)
-        terms = np.array([spot, forward, discount, strike, sign, deviation])
-        _premiums(terms, np.empty((3, _STEPS + 1)), premium)
-        premium[np.isnan(deviation)] = np.nan
+        premium = tree_premium(spot, forward, discount, strike, sign, deviation)
     return premium

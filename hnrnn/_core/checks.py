@@ -115,11 +115,11 @@ def broadcast(**arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
     return spread[0].shape, [array.flatten() for array in spread]
 
 
-def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+def choice(name: str, value: Any, allowed: Collection[str], listed: bool = False) -> str:
     if isinstance(value, str) and value in allowed:
         return value
     close = difflib.get_close_matches(str(value).lower(), list(allowed), n=3)
-    if len(allowed) <= 12:
+    if listed or len(allowed) <= 16:
         hint = "choose from " + ", ".join(allowed)
     else:
         hint = f"did you mean {' or '.join(close)}? " if close else ""

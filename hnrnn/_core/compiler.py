@@ -19,6 +19,7 @@ from typing import Any
 Jit = Callable[[FunctionType], Any]
 
 _helpers: dict[tuple[str, Jit], Any] = {}
+_LAYERS = ("walk", "fill_shock", "draw_day", "draw_quarter")
 _first_use = threading.RLock()
 
 
@@ -64,18 +65,25 @@ def define(source: str, name: str) -> FunctionType:
     return function
 
 
-def _jit(function: FunctionType, **options: Any) -> Any:
+def _jit(function: FunctionType, never_nan: bool, **options: Any) -> Any:
     import numba
 
     # Kernels never allocate. Without reference counts, lane loops hold no calls and vectorise.
     return numba.njit(
-        function, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False,
+        function, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"} if never_nan else {"contract"}, _nrt=False,
         no_cfunc_wrapper=True, **options,
     )
 
 
-def _inlined(function: FunctionType) -> Any:
-    return _jit(function, forceinline=True, no_cpython_wrapper=True)
+@cache
+def _helper_jit(never_nan: bool) -> Jit:
+    def jit(function: FunctionType) -> Any:
+        # LLVM optimises a callee again in every caller. Numba's own inlining avoids that for the
+        # layers that only pass a block on, and halves the time to compile.
+        inline = "always" if function.__name__ in _LAYERS else "never"
+        return _jit(function, never_nan, inline=inline, forceinline=True, no_cpython_wrapper=True)
+
+    return jit
 
 
 @cache
@@ -103,9 +111,13 @@ def _compilation_listener() -> Any:
 
 
 class Kernel:
-    """A function compiled for the CPU when first called. It releases the GIL while it runs."""
+    """A function compiled for the CPU when first called. It releases the GIL while it runs.
 
-    def __init__(self, function: Callable[..., Any], bindings: Mapping[str, Any] | None = None):
+    `never_nan` promises that no NaN arises, which makes minimum and maximum one instruction each.
+    """
+
+    def __init__(self, function: Callable[..., Any], bindings: Mapping[str, Any] | None = None, never_nan: bool = False):
+        self._never_nan = never_nan
         self.plain = function
         self._bindings = bindings or {}
         self._compiled: Any = None
@@ -121,42 +133,14 @@ class Kernel:
         import numba
         from numba.core.event import install_listener
 
-        function = specialise(self.plain, self._bindings, _inlined)
+        function = specialise(self.plain, self._bindings, _helper_jit(self._never_nan))
         signature = tuple(numba.typeof(argument) for argument in arguments)
         with install_listener("numba:compile", _compilation_listener()):
             # No writable folder, a full disk or a damaged cache file costs time, not the result.
             with contextlib.suppress(Exception):
-                compiled = _jit(function, cache=True)
+                compiled = _jit(function, self._never_nan, cache=True)
                 compiled.compile(signature)
                 return compiled
-            compiled = _jit(function)
+            compiled = _jit(function, self._never_nan)
             compiled.compile(signature)
             return compiled
-
-
-@cache
-def stack_allocator() -> Any:
-    """`stack(size, dtype)` for kernels: scratch that the compiler knows to alias nothing."""
-    from numba import types
-    from numba.core import cgutils
-    from numba.extending import intrinsic
-    from numba.np.arrayobj import populate_array
-
-    def stack(_: Any, size: Any, dtype: Any) -> Any:
-        if not isinstance(size, types.IntegerLiteral):
-            return None
-        array_type = types.Array(dtype.instance_type, 1, "C")
-
-        def emit(context: Any, builder: Any, *_: Any) -> Any:
-            item = context.get_data_type(array_type.dtype)
-            data = cgutils.alloca_once(builder, item, size=max(size.literal_value, 1))
-            data.align = 64
-            width = context.get_constant(types.intp, context.get_abi_sizeof(item))
-            array = context.make_array(array_type)(context, builder)
-            shape = [context.get_constant(types.intp, size.literal_value)]
-            populate_array(array, data, shape, [width], width, meminfo=None)
-            return array._getvalue()
-
-        return array_type(size, dtype), emit
-
-    return intrinsic(prefer_literal=True)(stack)

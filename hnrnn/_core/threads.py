@@ -7,7 +7,7 @@ two Python threads enter it, and it cannot be interrupted or survive a fork.
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -48,7 +48,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run_all(work: Callable[[Task], Iterator[None] | None], tasks: Iterable[Task]) -> None:
+def start_helpers(count: int, work: Callable[..., object], *arguments: object) -> list[Future[object]]:
+    """Start `work` on `count` other threads. The caller must be able to finish without them."""
+    try:
+        return [_pool().submit(work, *arguments) for _ in range(count)]
+    except RuntimeError:  # The interpreter is shutting down, or allows no more threads.
+        return []
+
+
+def run_all(work: Callable[[Task], Iterator[None] | None], tasks: Iterable[Task], threaded: bool = True) -> None:
     """Call `work` on every task; a long one is a generator that yields wherever it can stop.
 
     The calling thread works too, so Ctrl-C lands within one kernel call.
@@ -72,7 +80,7 @@ def run_all(work: Callable[[Task], Iterator[None] | None], tasks: Iterable[Task]
             stopped = True
             raise
 
-    helpers = [_pool().submit(drain) for _ in range(thread_count() - 1)]
+    helpers = start_helpers(thread_count() - 1 if threaded else 0, drain)
     try:
         drain()
         for helper in helpers:

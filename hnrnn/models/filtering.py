@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hnrnn._core.compiler import Kernel, stack_allocator
+from hnrnn._core.compiler import Kernel
 from hnrnn._core.fastmath import EXACT
+from hnrnn._core.intrinsics import stack
 from hnrnn._core.units import Array
 from hnrnn.models.recursion import (
     SHOCK,
@@ -21,7 +22,6 @@ from hnrnn.models.recursion import (
 # Bound for each recursion when the kernels are specialised.
 advance: Any = None
 retreat: Any = None
-stack: Any = None
 WIDE_SLOTS = NARROW_SLOTS = 0
 
 
@@ -88,7 +88,7 @@ def _backward(
 @cache
 def _kernel(recursion: Recursion, backward: bool) -> Kernel:
     generated = (backward_bindings if backward else forward_bindings)(recursion, True)
-    floats = {"WIDE": np.float64, "NARROW": np.float64, "stack": stack_allocator()}
+    floats = {"WIDE": np.float64, "NARROW": np.float64}
     bindings = EXACT | floats | size_bindings(recursion, 1) | generated
     return Kernel(_backward if backward else _forward, bindings)
 

@@ -79,7 +79,7 @@ class Recursion:
             root_ratio, neutral = read("numbers", ROOT_RATIO), read("numbers", NEUTRAL)
             z = root_ratio * read("shock", 0) - neutral * (sharpe / scale)
             z = z - 0.5 * neutral * root_ratio**2 * deviation
-            excess = sharpe * vol + deviation * z
+            excess = vol * (sharpe + scale * z)
             stores = {("wide", LOG_RETURN): read("wide", LOG_RETURN) + excess}
         raw, *rest = self.process.step(p, state, z, vol)
         floored = maximum(raw, read("numbers", FLOOR))

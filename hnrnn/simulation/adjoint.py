@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hnrnn._core.compiler import Kernel, stack_allocator
+from hnrnn._core.compiler import Kernel
+from hnrnn._core.intrinsics import stack
 from hnrnn._core.threads import run_all
 from hnrnn._core.units import Array
 from hnrnn.models.filtering import Values
@@ -21,7 +22,6 @@ _TASK_PATHS = 2048
 # Bound when the kernel is specialised.
 advance: Any = None
 retreat: Any = None
-stack: Any = None
 LANES = WIDE_SIZE = NARROW_SIZE = DRAW_SIZE = NUMBER_SIZE = WEIGHT_SIZE = 0
 
 
@@ -80,7 +80,7 @@ def _gradient(model: Any, plan: Any, seeds: Array, tape: Any, total: Any, start:
 def _kernel(recursion: Recursion, numbers: int, weights: int) -> Kernel:
     sizes = {"NUMBER_SIZE": numbers * _BLOCK, "WEIGHT_SIZE": weights * _BLOCK}
     bindings = path_bindings(recursion, _BLOCK) | backward_bindings(recursion, False) | sizes
-    return Kernel(_gradient, bindings | {"stack": stack_allocator()})
+    return Kernel(_gradient, bindings, never_nan=True)
 
 
 def path_gradient(run: Run, seeds: Array) -> Values:

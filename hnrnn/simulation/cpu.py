@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hnrnn._core.compiler import Kernel, stack_allocator
+from hnrnn._core.compiler import Kernel
 from hnrnn._core.fastmath import FAST
+from hnrnn._core.intrinsics import fetch_add, stack
 from hnrnn._core.units import Array
 from hnrnn.models.recursion import Recursion, forward_bindings, size_bindings
 from hnrnn.simulation.random import draw_day
@@ -15,7 +16,6 @@ from hnrnn.simulation.walk import STATISTICS, walk
 BLOCK = 128
 
 # Bound when a kernel is specialised.
-stack: Any = None
 LANES = WIDE_SIZE = NARROW_SIZE = RUNNING_SIZE = DRAW_SIZE = 0
 
 
@@ -34,7 +34,12 @@ def path_bindings(recursion: Recursion, lanes: int, unrolled: bool = False) -> d
     return lane_bindings(lanes) | size_bindings(recursion, lanes) | generated
 
 
-def _paths(model: Any, plan: Any, record: Any, start: int, stop: int) -> None:
+def _paths(model: Any, plan: Any, record: Any, queue: Any, stop: int, wait: bool) -> None:
+    """Take blocks from `queue` until `stop`; with `wait`, return only once others finish theirs.
+
+    Sharing out single blocks, and spinning for the last, costs far less than waking a thread.
+    """
+    taken, finished = queue
     work = (
         stack(WIDE_SIZE, np.float64),
         stack(NARROW_SIZE, np.float32),
@@ -43,13 +48,18 @@ def _paths(model: Any, plan: Any, record: Any, start: int, stop: int) -> None:
         stack(DRAW_SIZE, np.float32),
         stack(DRAW_SIZE, np.uint32),
     )
-    for column in range(start, stop, LANES):
+    column = fetch_add(taken, LANES)
+    while column < stop:
         walk(model, plan, record, work, column)
+        fetch_add(finished, LANES)
+        column = fetch_add(taken, LANES)
+    while wait and fetch_add(finished, 0) < stop:
+        pass
 
 
 @cache
 def path_kernel(recursion: Recursion) -> Kernel:
-    return Kernel(_paths, path_bindings(recursion, BLOCK) | {"stack": stack_allocator()})
+    return Kernel(_paths, path_bindings(recursion, BLOCK), never_nan=True)
 
 
 def _shocks(source: Any, first: int, days: int, paths: int, out: Array) -> None:
@@ -67,4 +77,4 @@ def _shocks(source: Any, first: int, days: int, paths: int, out: Array) -> None:
 @cache
 def shock_kernel() -> Kernel:
     """Writes the shocks alone, for as many days as `out` has rows."""
-    return Kernel(_shocks, lane_bindings(BLOCK) | {"stack": stack_allocator()})
+    return Kernel(_shocks, lane_bindings(BLOCK), never_nan=True)

@@ -41,12 +41,18 @@ def _fill_words(words: Array, seed: Any, first: int, count: int, quarter: int, s
 
 def _log_uniform(word: Any) -> Any:
     # 31 bits, since AVX2 converts signed integers only. The normal's tail then ends at 6.66.
-    return fast_log((float32(int32(word >> 1)) + float32(0.5)) * float32(2.0**-31))
+    return fast_log(float32(int32(word >> 1)) * float32(2.0**-31) + float32(2.0**-32))
 
 
 def _direction(word: Any) -> tuple[Any, Any]:
-    sine, cosine = quarter_sine_cosine(float32(int32(word >> 1)) * float32(2.0**-30) - float32(1))
+    sine, cosine = quarter_sine_cosine(float32(int32(word)) * float32(2.0**-31))
     return sine, -cosine if word & 1 else cosine
+
+
+def _normals(radial: Any, angular: Any) -> tuple[Any, Any]:
+    radius = fast_sqrt(float32(-2) * _log_uniform(radial))
+    sine, cosine = _direction(angular)
+    return radius * cosine, radius * sine
 
 
 def _student(radial: Any, angular: Any, nu: Any) -> Any:
@@ -63,12 +69,10 @@ def draw_quarter(draws: Array, words: Array, source: Any, path: int, quarter: in
     first, count = (path >> 1, (LANES + 1) // 2) if antithetic else (path, LANES)
     _fill_words(words, uint64(seed), first, count, quarter, stream)
     if nu == 0:
-        for half in range(2):
-            row = 2 * half * LANES
-            for lane in range(count):
-                radius = fast_sqrt(float32(-2) * _log_uniform(words[row + lane]))
-                sine, cosine = _direction(words[row + LANES + lane])
-                draws[row + lane], draws[row + LANES + lane] = radius * cosine, radius * sine
+        for lane in range(count):
+            draws[lane], draws[LANES + lane] = _normals(words[lane], words[LANES + lane])
+            late = 2 * LANES + lane
+            draws[late], draws[LANES + late] = _normals(words[late], words[LANES + late])
         return
     for half in range(2):
         if half:

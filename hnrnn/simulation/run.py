@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hnrnn._core.threads import run_all, thread_count
+from hnrnn._core.threads import start_helpers, thread_count
 from hnrnn._core.units import Array
 from hnrnn.models.dynamics import Dynamics
 from hnrnn.models.filtering import Values
@@ -17,6 +17,7 @@ from hnrnn.simulation.walk import STATISTICS
 
 # Plain path-steps in one kernel call, a few hundredths of a second: the reaction time to Ctrl-C.
 _CALL_STEPS = 2**25
+_SMALL_STEPS = 2**16
 _NO_SHOCKS = np.empty((0, 0), np.float32)
 
 
@@ -105,10 +106,10 @@ class Run:
         record = tuple(np.empty(shape) for shape in self.shapes(count))
         kernel = path_kernel(self.model._recursion)
         inputs = tuple(self.values), self.plan(first, count), record
-        share = -(-count // (BLOCK * thread_count())) * BLOCK if threaded else count
-        if share >= count and count <= self.call_paths:
-            kernel(*inputs, 0, count)
-        else:
-            size = min(share, self.call_paths)
-            run_all(lambda start: kernel(*inputs, start, min(start + size, count)), range(0, count, size))
+        threads = thread_count() if threaded and count * self.days > _SMALL_STEPS else 1
+        size = self.call_paths * threads
+        for start in range(0, count, size):
+            arguments = (*inputs, (np.array([start]), np.array([start])), min(start + size, count))
+            start_helpers(threads - 1, kernel, *arguments, False)
+            kernel(*arguments, True)
         return Record(*record)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numpy import int64, uint64
+
 from hnrnn._core.units import Array
 from hnrnn.models.recursion import LOG_RETURN, TOP_UP, VARIANCE
 from hnrnn.simulation.random import draw_day
@@ -40,16 +42,17 @@ def _track(running: Array, wide: Array, carry: Any) -> None:
 
 
 def _copy_out(row: Array, column: int, work: Array, slot: int) -> None:
-    for lane in range(LANES):
-        if column + lane < row.size:
-            row[column + lane] = work[slot * LANES + lane]
+    # Unsigned indices need no check for negative values, which would turn a copy into a scatter.
+    target, source = uint64(column), uint64(slot * LANES)
+    for lane in range(uint64(min(LANES, row.size - column))):
+        row[target + uint64(lane)] = work[source + uint64(lane)]
 
 
 def fill_shock(shock: Array, draws: Array, words: Array, plan: Any, column: int, day: int) -> None:
     source, first, _, _, given = plan
     if given.size:
         for lane in range(min(LANES, given.shape[1] - column)):
-            shock[lane] = given[day, column + lane]
+            shock[lane] = given[day, uint64(column + lane)]
     else:
         draw_day(shock, draws, words, source, first + column, day)
 
@@ -65,7 +68,7 @@ def walk(model: Any, plan: Any, record: Any, work: Any, column: int) -> None:
         running[cell] = 0
     for lane in range(LANES):
         shock[lane] = 0
-    day = 0
+    day = int64(0)
     for mark in range(marks.size):
         while day < marks[mark]:
             fill_shock(shock, draws, words, plan, column, day)

@@ -1,0 +1,207 @@
+"""From any file or DataFrame to rows of cells. Knows nothing of what the columns mean."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import os
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hnrnn._core.errors import InputError
+from hnrnn._core.files import read_bytes
+
+MOST_BYTES = 128 * 2**20
+MOST_ROWS = 2_000_000
+MOST_COLUMNS = 2_000
+MOST_CELLS = 20_000_000
+MOST_CELL_LENGTH = 2_000
+
+_SNIFFED_LINES = 300
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells: text from a text file; numbers and dates too from a typed source."""
+
+    name: str
+    rows: list[list[Any]]
+    delimiter: str = ""
+
+
+def read_table(source: Any, encoding: str | None = None) -> Table:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return Table("the table", _limited("the table", _frame_rows(pd.DataFrame(source))))
+    if isinstance(source, str | os.PathLike):
+        name, content = Path(source).name, read_bytes(source, MOST_BYTES)  # type: ignore[arg-type]
+    elif hasattr(source, "read"):
+        name, content = "the file", source.read(MOST_BYTES + 1)
+        content = content.encode() if isinstance(content, str) else content
+    else:
+        raise InputError(f"expected a path, an open file or a DataFrame, got {type(source).__name__}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _parse(name, content, encoding)
+    except InputError:
+        raise
+    except Exception as error:  # The libraries for these formats fail in many ways on damaged bytes.
+        raise InputError(f"{name} is damaged, or is not a table: {str(error)[:200]}") from error
+
+
+def _too_large(name: str, limit: str) -> InputError:
+    return InputError(f"{name} is too large: the limit is {limit}; split it or cut it down first")
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise _too_large(name, f"{MOST_BYTES // 2**20} MB unpacked")
+
+
+def _check_shape(name: str, rows: int, columns: int, cells: int) -> None:
+    if rows > MOST_ROWS or columns > MOST_COLUMNS or cells > MOST_CELLS:
+        raise _too_large(name, f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells")
+
+
+def _limited(name: str, rows: Iterable[Any]) -> list[list[Any]]:
+    kept, cells = [], 0
+    for row in rows:
+        kept.append(list(row))
+        cells += len(row)
+        _check_shape(name, len(kept), len(row), cells)
+    return kept
+
+
+def _parse(name: str, content: bytes, encoding: str | None) -> Table:
+    for magic, opener in _DECOMPRESSORS.items():
+        if content.startswith(magic):
+            content = opener(io.BytesIO(content)).read(MOST_BYTES + 1)
+            break
+    _check_size(name, len(content))
+    if content.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        _check_size(name, sum(member.file_size for member in archive.infolist()))
+        if "xl/workbook.xml" in archive.namelist():
+            return Table(name, _workbook_rows(name, content))
+        members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+        if len(members) != 1:
+            raise InputError(f"{name} holds {len(members)} files; unpack it and pass the one you want")
+        content = archive.open(members[0]).read(MOST_BYTES)
+    if content.startswith(b"PAR1"):
+        return Table(name, _parquet_rows(name, content))
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file; save it as plain .xlsx or .csv")
+    return _text_table(name, _decode(name, content, encoding))
+
+
+def _frame_rows(frame: pd.DataFrame) -> list[Any]:
+    _check_shape("the table", *frame.shape, frame.size)
+    if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [[str(label) for label in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)]
+    return [*header, *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
+
+
+def _workbook_rows(name: str, content: bytes) -> list[list[Any]]:
+    import openpyxl
+
+    sheets = {}
+    for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()
+        rows = _limited(name, (["" if c is None else c for c in row] for row in sheet.iter_rows(values_only=True)))
+        if sum(sum(cell != "" for cell in row) > 1 for row in rows) > 1:
+            sheets[sheet.title] = rows
+    if len(sheets) != 1:
+        raise InputError(
+            f"{name} has {len(sheets)} sheets with a table ({', '.join(sheets)}); "
+            "pass pandas.read_excel(path, sheet_name=...) for the one you want"
+        )
+    return next(iter(sheets.values()))
+
+
+def _parquet_rows(name: str, content: bytes) -> list[list[Any]]:
+    import pyarrow.parquet as parquet
+
+    metadata = parquet.ParquetFile(io.BytesIO(content)).metadata
+    _check_shape(name, metadata.num_rows, metadata.num_columns, metadata.num_rows * metadata.num_columns)
+    _check_size(name, sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups)))
+    # Repeated text stays a dictionary, so that it cannot unpack past the limit.
+    table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=metadata.schema.names).read()
+    return _limited(name, _frame_rows(table.to_pandas()))
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> str:
+    encoding = encoding or next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:2000]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(f"{name} cannot be read as {encoding}: {error}") from error
+        # Digits and separators are the same in every legacy code page, so no number can be misread.
+        text = content.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{name} is binary data, not a table in text, Excel or Parquet")
+    return text
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    # The comma comes last, because it is also a decimal mark.
+    for delimiter in "\t;|,":
+        widths = Counter(len(next(_split([line], delimiter))) for line in sample)
+        if sum(lines for width, lines in widths.items() if width > 1) >= 0.5 * len(sample):
+            return delimiter
+    counts = {d: sum(len(next(_split([line], d))) > 1 for line in sample) for d in "\t;|,"}
+    best = max(counts, key=lambda d: counts[d])
+    return best if counts[best] > 1 else None
+
+
+def _text_table(name: str, text: str, unwrapped: bool = False) -> Table:
+    _check_shape(name, max(text.count("\n"), text.count("\r")), 0, 0)
+    lines = re.split(r"\r*\n|\r", text) if "\r\r\r" not in text else text.splitlines()
+    if max(map(len, lines)) > 100 * MOST_COLUMNS:
+        raise _too_large(name, f"{100 * MOST_COLUMNS:,} characters a line")
+    sample = list(islice((line for line in lines if line.strip()), _SNIFFED_LINES))
+    if not sample:
+        raise InputError(f"{name} is empty")
+    delimiter = _delimiter(sample)
+    if delimiter is None and not unwrapped and all(line.startswith('"') for line in sample[1:]):
+        # A spreadsheet that did not split the columns saves each line as one quoted cell.
+        return _text_table(name, "\n".join("".join(row) for row in _split(lines, ",")), True)
+    if delimiter is None:
+        gap = r"\s{2,}" if all("  " in line.strip() for line in sample[-3:]) else r"\s+"
+        return Table(name, _limited(name, (re.split(gap, line.strip()) for line in lines)), " ")
+    try:
+        rows = _limited(name, _split((line + "\n" for line in lines), delimiter))
+    except csv.Error as error:
+        raise InputError(f"{name} has a quotation mark that is never closed") from error
+    if len(rows) != len(lines):
+        for number, row in enumerate(rows, 1):
+            if any(cell.count("\n") > 1 or ("\n" in cell and delimiter in cell and cell.count(delimiter) >= len(row)) for cell in row):
+                raise InputError(f"{name}, line {number}: a quotation mark is not closed on its line")
+    return Table(name, rows, delimiter)

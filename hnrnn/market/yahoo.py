@@ -1,0 +1,181 @@
+"""Prices and option chains from Yahoo Finance, through yfinance."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from hnrnn._core import checks
+from hnrnn._core.errors import HnrnnError, InputError, UnavailableError, warn
+from hnrnn._core.files import write_atomically
+from hnrnn._core.progress import progress_bar
+from hnrnn.market.calendar import DEFAULT_CALENDAR, load_calendar
+from hnrnn.market.chain import Chain
+from hnrnn.market.chain_reader import read_chain
+from hnrnn.market.prices import tidy_prices
+
+Answer = TypeVar("Answer")
+
+_WAITS = (1.0, 2.0, 4.0)
+_PRICES_FRESH, _CHAIN_FRESH = 3600, 300
+_STALE_TRADE_DAYS = 30
+_NETWORK_WORDS = re.compile("connection|resolve|dns|timeout|timed out|network|proxy|unreachable", re.IGNORECASE)
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+@contextlib.contextmanager
+def _yahoo(ticker: Any) -> Iterator[Any]:
+    if not isinstance(ticker, str) or not re.fullmatch(r"[\w.^=&-]{1,24}", ticker):
+        raise InputError(f"ticker must be one Yahoo symbol such as '^SPX', got {ticker!r}")
+    import yfinance
+
+    # By default yfinance logs an error and returns an empty frame, which hides the cause.
+    debug = getattr(getattr(yfinance, "config", None), "debug", None)
+    if debug is None:
+        yield yfinance.Ticker(ticker)
+        return
+    hidden, debug.hide_exceptions = debug.hide_exceptions, False
+    try:
+        yield yfinance.Ticker(ticker)
+    finally:
+        debug.hide_exceptions = hidden
+
+
+def _retry(what: str, ask: Callable[[], Answer], is_good: Callable[[Answer], bool]) -> Answer:
+    for wait in (*_WAITS, None):
+        try:
+            answer = ask()
+            if is_good(answer):
+                return answer
+            cause = "the reply was empty, as for an unknown ticker or when Yahoo limits the rate"
+        except Exception as error:  # yfinance passes on whatever its HTTP client raises.
+            text = f"{type(error).__name__}: {str(error)[:200]}"
+            if "RateLimit" in text or "Too Many Requests" in text:
+                cause = "Yahoo's rate limit was hit; wait a few minutes"
+            elif _NETWORK_WORDS.search(text):
+                cause = f"there is no network connection to Yahoo ({text})"
+            else:
+                cause = f"check the ticker ({text})"
+        if wait is not None:
+            time.sleep(wait)
+    raise UnavailableError(f"could not fetch {what} in {len(_WAITS) + 1} tries: {cause}")
+
+
+def _cached(key: list[Any], fresh: float, use: bool, fetch: Callable[[], Any], build: Callable[[Any], Answer]) -> Answer:
+    """Build from a fresh answer on disk, or from a new one, which is kept only if it builds."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(os.environ.get("HNRNN_CACHE_DIR") or Path(home, "hnrnn"))
+    path = folder / f"yahoo-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.json"
+    if use:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            if 0 <= time.time() - path.stat().st_mtime < fresh:
+                return build(json.loads(path.read_bytes()))
+    answer = fetch()
+    result = build(answer)
+    if use:
+        with contextlib.suppress(OSError, HnrnnError):
+            folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, json.dumps(answer).encode())
+    return result
+
+
+def _is_unfinished(bar: pd.Timestamp, source: Any) -> bool:
+    now = _now().tz_convert(bar.tz or "America/New_York")
+    if bar.date() < now.date():
+        return False
+    try:
+        period = source.get_history_metadata()["currentTradingPeriod"]["regular"]
+        return bool(now < period["end"] and period["end"].tz_convert(now.tz).date() <= bar.date())
+    except Exception:  # Without the closing time, today's bar cannot be trusted.
+        return True
+
+
+def fetch_prices(ticker: str, start: Any = None, end: Any = None, *, cache: bool = True) -> pd.Series:
+    """Daily closes adjusted for splits and dividends, from `start` to `end` inclusive.
+
+    Dates are the exchange's own. Today's bar is left out until the session has closed. A good
+    answer is cached on disk for an hour.
+    """
+    first, last = (None if day is None else checks.date(name, day) for name, day in (("start", start), ("end", end)))
+
+    def fetch() -> dict[str, Any]:
+        # Without a start or a period, yfinance gives one month.
+        span = {"period": "max"} if first is None else {"start": f"{first:%Y-%m-%d}"}
+        with _yahoo(ticker) as source:
+            frame = _retry(
+                f"the prices of {ticker}",
+                lambda: source.history(interval="1d", auto_adjust=True, actions=False, **span),
+                lambda reply: reply is not None and not reply.dropna(how="all").empty,
+            )
+            level = next(i for i in range(frame.columns.nlevels) if "Close" in frame.columns.get_level_values(i))
+            frame = frame.set_axis(frame.columns.get_level_values(level), axis=1)
+            closes = frame["Adj Close" if "Adj Close" in frame else "Close"]
+            if _is_unfinished(closes.index[-1], source):
+                closes = closes[closes.index.date < closes.index[-1].date()]
+        return {"dates": closes.index.strftime("%Y-%m-%d").tolist(), "closes": closes.tolist()}
+
+    def build(answer: dict[str, Any]) -> pd.Series:
+        closes = pd.Series(answer["closes"], pd.DatetimeIndex(answer["dates"]), dtype=float)
+        return tidy_prices(closes.sort_index(kind="stable").loc[first:last], f"Yahoo's history of {ticker}", "last")
+
+    return _cached(["prices", ticker, first], _PRICES_FRESH, cache, fetch, build)
+
+
+def _chain_reply(ticker: str, expiries: list[str] | None) -> dict[str, Any]:
+    with _yahoo(ticker) as source:
+        listed = _retry(f"the option expiries of {ticker}", lambda: source.options, bool)
+        if unknown := sorted(set(expiries or ()) - set(listed)):
+            raise InputError(f"{ticker} has no options that expire on {unknown[0]}; it has {', '.join(listed)}")
+        frames = []
+        with progress_bar(f"fetching {ticker}", len(expiries or listed)) as advance:
+            for expiry in expiries or listed:
+                reply = _retry(
+                    f"the {expiry} options of {ticker}",
+                    lambda day=expiry: source.option_chain(day),  # type: ignore[misc]
+                    lambda r: r.calls is not None and len(r.calls) + len(r.puts) > 0,
+                )
+                frames += [side.assign(expiry=expiry, kind=kind) for kind, side in (("call", reply.calls), ("put", reply.puts))]
+                advance()
+    # The reply's own quote is unadjusted, and of the same moment as the options.
+    quote = reply.underlying or {}
+    if not quote.get("regularMarketPrice"):
+        raise UnavailableError(f"Yahoo's options of {ticker} came without the underlying's price")
+    moment = pd.Timestamp(quote["regularMarketTime"], unit="s", tz="UTC") if "regularMarketTime" in quote else _now()
+    table = pd.concat(frames, ignore_index=True)
+    table["stale"] = pd.to_datetime(table.pop("lastTradeDate"), utc=True) < moment - pd.Timedelta(days=_STALE_TRADE_DAYS)
+    local = moment.tz_convert(quote.get("exchangeTimezoneName", "America/New_York")).tz_localize(None)
+    day = load_calendar(DEFAULT_CALENDAR, local.year, local.year).session_at(local)
+    return {"spot": float(quote["regularMarketPrice"]), "date": f"{day:%Y-%m-%d}", "quotes": table.to_dict("list")}
+
+
+def fetch_chain(ticker: str, expiries: Sequence[Any] | None = None, *, cache: bool = True) -> Chain:
+    """The current option chain, for all expiries or those listed.
+
+    The last trade never stands in for a quote. The reply does not date a bid or ask, so a
+    contract not traded for 30 days keeps its row but loses them. A chain of zero bids
+    is refused. A good answer is cached on disk for five minutes.
+    """
+    days = [expiries] if isinstance(expiries, str) else expiries
+    wanted = None if days is None else [f"{checks.date('expiries', day):%Y-%m-%d}" for day in days]
+
+    def build(answer: dict[str, Any]) -> Chain:
+        table = pd.DataFrame(answer["quotes"])
+        stale = table.pop("stale") & (table["bid"] > 0)
+        table.loc[stale, ["bid", "ask"]] = float("nan")
+        if stale.any():
+            warn(f"{stale.sum()} contract(s) of {ticker} last traded over {_STALE_TRADE_DAYS} days ago; their stale quotes are left out")
+        chain = read_chain(table, answer["date"], answer["spot"])
+        chain._check_usable()
+        return chain
+
+    return _cached(["chain", ticker, wanted], _CHAIN_FRESH, cache, lambda: _chain_reply(ticker, wanted), build)
