@@ -34,18 +34,17 @@ def is_american(table: pd.DataFrame) -> Array:
     return np.asarray(table["style"].astype(str).str.lower().str.startswith("a"), dtype=bool)
 
 
-def are_priceable(table: pd.DataFrame) -> Array:
-    terms = np.array([column(table, name) for name in REQUIRED[:-1]])
-    return np.asarray(np.isfinite(terms).all(0) & (terms[1:] > 0).all(0) & (terms[0] >= 0))
+def contract_terms(table: pd.DataFrame) -> tuple[Array, Array]:
+    """Spot, forward, discount, strike, sign and days, stacked; and which contracts have them all.
 
-
-def spots(table: pd.DataFrame) -> Array:
-    """The `spot` column; without one, the nearest expiry's discounted forward."""
-    given, sound = column(table, "spot"), are_priceable(table)
-    if (given > 0).all() or not sound.any():
-        return given
-    nearest = np.argmin(np.where(sound, column(table, "days"), np.inf))
-    return np.where(given > 0, given, column(table, "forward")[nearest] * column(table, "discount")[nearest])
+    Without a `spot` column, the nearest expiry's discounted forward stands for the spot.
+    """
+    days, forward, discount, strike = numbers = np.array([column(table, name) for name in REQUIRED[:-1]])
+    checks.days(days[days >= 0])
+    sound = np.isfinite(numbers).all(0) & (numbers[1:] > 0).all(0) & (days >= 0)
+    nearest, spot = np.argmin(np.where(sound, days, np.inf)), column(table, "spot")
+    spot = np.where(spot > 0, spot, forward[nearest] * discount[nearest])
+    return np.array([spot, forward, discount, strike, kind_signs(table), days]), sound
 
 
 def quote_table(source: Any, rate: Any = None, dividend: Any = None) -> pd.DataFrame:
@@ -58,20 +57,18 @@ def quote_table(source: Any, rate: Any = None, dividend: Any = None) -> pd.DataF
         raise InputError(f"the quote table lacks the column(s) {', '.join(missing)}; chain.clean() makes them")
     if source.empty:
         raise InputError("the quote table is empty")
-    days = column(source, "days")
-    checks.days(days[days >= 0])
     needs_premium = "exercise_premium" not in source and is_american(source).any()
     if "iv" in source and not needs_premium:
         return source
     table = source.copy()
-    usable = are_priceable(table) & (quote_flaws(table) == "")
+    terms, usable = contract_terms(table)
+    usable &= quote_flaws(table) == ""
+    terms[:, ~usable] = 1
     mid = np.where(usable, (column(table, "bid") + column(table, "ask")) / 2, np.nan)
-    terms = [np.where(usable, column(table, name), 1.0) for name in ("forward", "discount", "strike")]
-    sign = kind_signs(table)
     if needs_premium:
-        table["exercise_premium"] = np.where(is_american(table), exercise_premium(mid, spots(table), *terms, sign, days), 0)  # type: ignore[call-arg]
+        table["exercise_premium"] = np.where(is_american(table), exercise_premium(mid, *terms), 0)
     premium = column(table, "exercise_premium") if "exercise_premium" in table else 0
-    table["iv"] = quote_volatility(mid - premium, *terms, sign, days)  # type: ignore[call-arg]
+    table["iv"] = quote_volatility(mid - premium, *terms[1:])
     return table
 
 

@@ -27,6 +27,7 @@ class Day(NamedTuple):
 
 
 INPUTS: dict[str, Callable[[Day], Number]] = {
+    "constant": lambda day: 1.0,
     "shock": lambda day: day.shock,
     "abs_shock": lambda day: abs(day.shock) - 0.8,
     "squared_shock": lambda day: 0.5 * (day.shock**2 - 1),
@@ -35,7 +36,7 @@ INPUTS: dict[str, Callable[[Day], Number]] = {
     "squared_return": lambda day: 0.5 * (day.excess**2 - 1),
     "log_variance": lambda day: log(day.next_base_variance),
 }
-DEFAULT_INPUTS = ("shock", "abs_shock")
+DEFAULT_INPUTS = ("return", "abs_return", "constant")
 
 
 def _names(value: Any) -> tuple[str, ...]:

@@ -71,14 +71,17 @@ class GatedModel(Dynamics):
         shape = Architecture.of(checks.choice("cell", cell, MEMORY_GATE), hidden, gates, inputs, components)
         generator = np.random.default_rng(checks.seed(seed))
         rows = generator.normal(0, 0.05, (shape.hidden, shape.row_size))
+        first_input = {gate: block.start for (gate, source), block in shape.blocks.items() if source == "input"}
         # Each unit leans on one input, so that every input is heard at short and long memories.
-        count = len(shape.inputs)
-        leaning = np.eye(count)[np.arange(shape.hidden) % count]
-        rows[:, shape.blocks["candidate", "input"]] += _FIRST_WEIGHT_SIZE * leaning
-        memory = np.log(np.geomspace(2, 30, shape.hidden + 2)[1:-1])[:, None]
-        rows[:, shape.blocks[MEMORY_GATE[cell], "bias"]] += memory
-        if cell == "lstm":
-            rows[:, shape.blocks["output", "bias"]] += 1
+        heard = [i for i, name in enumerate(shape.inputs) if name != "constant"] or [0]
+        rows[range(shape.hidden), first_input["candidate"] + np.resize(heard, shape.hidden)] += _FIRST_WEIGHT_SIZE
+        memory = np.log(np.geomspace(2, 30, shape.hidden + 2)[1:-1])
+        # An LSTM starts as a GRU does: it takes in as much as it forgets.
+        for gate, bias in ({"update": memory} if cell == "gru" else {"forget": memory, "input": -memory, "output": 2.0}).items():
+            if "constant" in shape.inputs:
+                rows[:, first_input[gate] + shape.inputs.index("constant")] += bias
+            else:
+                rows[:, shape.blocks[gate, "bias"]] += np.reshape(bias, (-1, 1))
         return cls(
             base=base,
             architecture=shape,

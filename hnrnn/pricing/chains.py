@@ -10,7 +10,7 @@ from hnrnn._core import series
 from hnrnn._core.black import implied_volatility
 from hnrnn._core.errors import InputError, warn
 from hnrnn._core.units import Array
-from hnrnn.market.quotes import are_priceable, column, is_american, kind_signs, quote_table, spots
+from hnrnn.market.quotes import contract_terms, is_american, quote_table
 from hnrnn.models.dynamics import check_dynamics
 from hnrnn.models.model import Model
 from hnrnn.pricing.estimates import GREEKS, Terms
@@ -18,39 +18,37 @@ from hnrnn.pricing.european import refusal, value_european
 from hnrnn.pricing.fourier import TARGET_ERROR
 from hnrnn.pricing.sampling import Sampling
 
-_NOTES = ("", "not priced: expired, or its terms are missing", "not priced: no accurate Fourier price", "time value too small for a model_iv")
-_METHODS = ("", "fourier", "mc", "american mc")
+_NOTES = pd.Index(["", "not priced: expired, or its terms are missing", "not priced: no accurate Fourier price", "time value too small for a model_iv"]).array
+_METHODS = pd.Index(["", "fourier", "mc", "american mc"]).array
 
 
-def table_terms(table: pd.DataFrame, rows: Any) -> Terms:
-    forward, discount, strike, days = (column(table, name)[rows] for name in ("forward", "discount", "strike", "days"))
-    return Terms(spots(table)[rows], forward, discount, strike, kind_signs(table)[rows], days.astype(np.int64))
+def table_terms(table: pd.DataFrame) -> tuple[Terms, Array]:
+    """The terms of the rows that can be priced, and those rows."""
+    numbers, sound = contract_terms(table)
+    spot, forward, discount, strike, sign, days = numbers if sound.all() else numbers[:, sound]
+    return Terms(spot, forward, discount, strike, sign, days.astype(np.int64)), np.flatnonzero(sound)
 
 
-def quote_dates(table: pd.DataFrame) -> pd.DatetimeIndex:
+def quote_dates(table: pd.DataFrame) -> list[pd.Timestamp]:
     if "quote_date" not in table:
-        return pd.DatetimeIndex([])
+        return []
     try:
-        return pd.DatetimeIndex(pd.to_datetime(table["quote_date"].dropna().unique(), format="ISO8601")).sort_values()
+        return sorted(pd.to_datetime(table["quote_date"].dropna().unique(), format="ISO8601"))
     except (TypeError, ValueError):
         raise InputError("the quote_date column must hold dates written as YYYY-MM-DD") from None
 
 
-def _on_quote_date(model: Model, dates: pd.DatetimeIndex, returns: Any) -> Model:
+def _on_quote_date(model: Model, dates: list[pd.Timestamp], returns: Any) -> Model:
     if len(dates) > 1:
         raise InputError(f"the quotes are of {len(dates)} days, and a model has one state; price one quote_date at a time")
     if returns is not None:
-        if not len(dates):
+        if not dates:
             raise InputError("returns= needs a quote date: pass a chain, or add a quote_date column")
         model = model.update(series.history_until(returns, dates[0]))
-    if len(dates) and model.as_of is not None and (model.as_of > dates[0] or series.is_stale(model.as_of, dates[0])):
+    if dates and model.as_of is not None and (model.as_of > dates[0] or series.is_stale(model.as_of, dates[0])):
         remedy = "it has seen later returns; fit up to that date" if model.as_of > dates[0] else "its variance is stale; pass the returns in between"
         warn(f"the model's state is of {model.as_of:%Y-%m-%d} and the quotes are of {dates[0]:%Y-%m-%d}: {remedy}")
     return model
-
-
-def _labels(names: tuple[str, ...], codes: Array) -> Any:
-    return pd.Index(names).array.take(codes)
 
 
 def price_chain(
@@ -84,8 +82,7 @@ def price_chain(
     table = quote_table(chain_or_quotes, rate, dividend)
     dynamics = check_dynamics(_on_quote_date(model, quote_dates(table), returns), neutral=True)
     sampling = Sampling.of(paths, seed, sobol=sobol, device=device, executor=executor)
-    rows = np.flatnonzero(are_priceable(table))
-    terms = table_terms(table, rows)
+    terms, rows = table_terms(table)
     found = value_european(dynamics, terms, method, sampling, greeks)
     if found.refused.any():
         warn(f"{refusal(dynamics, terms.days[found.refused])}. {found.refused.sum():,} rows are not priced; method='auto' simulates them")
@@ -107,7 +104,7 @@ def price_chain(
     methods[rows] = np.where(american, 3, 1 + found.simulated) * (~found.refused & (terms.days > 0))
     notes[rows] = np.where(found.refused, 2, 3 * (np.isnan(money["model_iv"]) & (terms.days > 0)))
     added = pd.DataFrame(numbers.T, table.index, names, copy=False)
-    labels = pd.DataFrame({"method": _labels(_METHODS, methods), "note": _labels(_NOTES, notes)}, table.index, copy=False)
+    labels = pd.DataFrame({"method": _METHODS.take(methods), "note": _NOTES.take(notes)}, table.index, copy=False)
     replaced = [name for name in (*names, *labels) if name in table]
     priced = pd.concat([table.drop(columns=replaced) if replaced else table, added, labels], axis=1)
     priced.attrs = table.attrs | {"model": model.name, "seed": sampling.seed}

@@ -22,7 +22,9 @@ from hnrnn.pricing.estimates import Estimates, Terms
 from hnrnn.pricing.transform import Transform, TransformRecursion
 
 # As shares of the forward: the error aimed at, and the most that still counts as a price.
-TARGET_ERROR, MOST_ERROR = 1e-12, 1e-6
+TARGET_ERROR, MOST_ERROR = 1e-12, 1e-7
+# Paths that go negative early bias every later maturity, even where the transform recovers.
+_CHECKPOINTS, _MOST_EARLIER_ERROR = 2 ** np.arange(2, 10), 1e-6
 _MOST_NODES = 2**16
 _MOMENT_PROBES, _FREQUENCY_PROBES = 20, 55
 _MOMENT_GRID, _FREQUENCY_GRID = np.linspace(0, 1, _MOMENT_PROBES), np.linspace(0, 1, _FREQUENCY_PROBES)
@@ -123,6 +125,10 @@ def invert(model: AffineProcess, days: Array, moneyness: Array, series: int = 1)
     maturities, sizes = days[order[edges[:-1]]], np.diff(edges)
     transform = TransformRecursion(model.risk_neutral_affine())
     rule = _choose_quadrature(transform, maturities)
+    if model.can_go_negative and maturities[-1] > _CHECKPOINTS[0]:
+        earlier = _CHECKPOINTS[: _CHECKPOINTS.searchsorted(maturities[-1])]
+        spoiled = earlier[_choose_quadrature(transform, earlier).error > _MOST_EARLIER_ERROR]
+        rule.error[maturities > spoiled.min(initial=maturities[-1])] = np.inf
     nodes = rule.nodes // 2 * 2
     strike = moneyness[order]
     log_strike = np.log(strike)

@@ -46,6 +46,15 @@ def _count(layout: Any, growth: Array, top_ups: Array, offset: int, group_size: 
 
 
 @Kernel
+def _sum_downward(means: Array, upper_edges: Array, tails: Array) -> None:
+    for bucket in range(upper_edges.size - 1, -1, -1):
+        for part in range(2):
+            for group in range(means.shape[0]):
+                above = tails[part, bucket + 1, group] if upper_edges[bucket] < np.inf else 0.0
+                tails[part, bucket, group] = means[group, 2 * bucket + part] + above
+
+
+@Kernel
 def _weigh(layout: Any, growth: Array, slopes: Array) -> None:
     for mark in range(growth.shape[0]):
         for path in range(growth.shape[1]):
@@ -85,12 +94,10 @@ class Ladder:
         _count(self.layout, growth, top_ups, offset, group_size, sums)
 
     def tails(self, means: Array) -> tuple[Array, Array, Array]:
-        """In place: P(S/F in or above each bucket), E[S/F; the same], and the floored share."""
-        pairs = means[:, : 2 * self.buckets].reshape(len(means), -1, 2)
-        for start, stop in zip(self.starts[:-1], self.starts[1:], strict=True):
-            downward = pairs[:, start:stop][:, ::-1]
-            np.cumsum(downward, axis=1, out=downward)
-        return pairs[..., 0], pairs[..., 1], means[:, 2 * self.buckets :]
+        """P(S/F in or above each bucket), E[S/F; the same], and each mark's floored share."""
+        tails = np.empty((2, self.buckets, len(means)))
+        _sum_downward(means, self.layout[0], tails)
+        return tails[0].T, tails[1].T, means[:, 2 * self.buckets :].copy()
 
     def weigh(self, growth: Array, call_weights: Array, forward_weights: Array) -> None:
         """In place: from each path's S/F to the derivative, by its log, of a weighted sum of the

@@ -18,7 +18,7 @@ from hnrnn.pricing.sampling import Sampling
 # Gamma is a difference over this share of the maturity's deviation, vega over this share of vol.
 _STRIKE_BUMP, _VOLATILITY_BUMP = 0.1, 0.01
 _LEAST_CONTROL_HITS = 100
-_CONTRACTS_AT_ONCE = 2048
+_CONTRACTS_AT_ONCE = 512
 
 
 class _Calls:
@@ -83,12 +83,13 @@ def simulated_estimates(model: Dynamics, terms: Terms, greeks: bool, sampling: S
         control = _Calls(base, plain, strike, sampling)
     total = Estimates.at_expiry(terms, greeks)
     for rows in _pieces(count):
-        series = {"time_value": calls.time_value(rows)}
+        series, hits = {"time_value": calls.time_value(rows)}, calls.hits(rows)
+        call = series["time_value"] + np.maximum(1 - strike[rows], 0)
         if control:
-            useful = (np.minimum(control.hits(rows), calls.hits(rows)) >= _LEAST_CONTROL_HITS) & (error[rows] < 1e-9)
+            useful = (np.minimum(control.hits(rows), hits) >= _LEAST_CONTROL_HITS) & (error[rows] < 1e-9)
             series["time_value"] = sampling.regress_out(series["time_value"], control.time_value(rows) - exact[0, rows], useful)
         if greeks:
-            call, cash = calls.value(rows), strike[rows] * calls.chance(rows)
+            cash = strike[rows] * calls.chance(rows)
             volatility_step = 2 * _VOLATILITY_BUMP * math.sqrt(DAYS_PER_YEAR * base.variance)
             series |= {
                 "delta": call + cash,
@@ -100,8 +101,8 @@ def simulated_estimates(model: Dynamics, terms: Terms, greeks: bool, sampling: S
         found = {name: sampling.estimate(groups) for name, groups in series.items()}
         value, stderr = found["time_value"]
         # With hardly a path in the money the spread says nothing: allow for one more such path.
-        unseen = np.where(calls.hits(rows) < 10, 0.5 * deviation[rows] * np.minimum(strike[rows], 1) / sampling.paths, 1e-10)
-        found["time_value"] = np.where(calls.hits(rows) > 0, np.maximum(value, 0), 0), np.hypot(stderr, unseen)
+        unseen = np.where(hits < 10, 0.5 * deviation[rows] * np.minimum(strike[rows], 1) / sampling.paths, 1e-10)
+        found["time_value"] = np.where(hits > 0, np.maximum(value, 0), 0), np.hypot(stderr, unseen)
         floored = sampling.average(calls.floored)[calls.ladder.mark_of[rows]]
         total.place(rows, Estimates({n: f[0] for n, f in found.items()}, {n: f[1] for n, f in found.items()}, floored))
     values, errors = ({name: part[position] for name, part in table.items()} for table in (total.values, total.errors))
