@@ -115,16 +115,16 @@ def broadcast(**arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
     return spread[0].shape, [array.flatten() for array in spread]
 
 
-def choice(name: str, value: Any, allowed: Collection[str], listed: bool = False) -> str:
+def choice(name: str, value: Any, allowed: Collection[str], listed: bool = False, hint: str = "") -> str:
     if isinstance(value, str) and value in allowed:
         return value
     close = difflib.get_close_matches(str(value).lower(), list(allowed), n=3)
     if listed or len(allowed) <= 16:
-        hint = "choose from " + ", ".join(allowed)
+        advice = "choose from " + ", ".join(allowed)
     else:
-        hint = f"did you mean {' or '.join(close)}? " if close else ""
-        hint += "`hnrnn models` lists them all"
-    raise InputError(f"unknown {name} {value!r}; {hint}")
+        advice = f"did you mean {' or '.join(close)}? " if close else ""
+        advice += "`hnrnn models` lists them all"
+    raise InputError(f"unknown {name} {value!r}; {hint}{advice}")
 
 
 def options(owner: str, given: Mapping[str, Any], function: Callable[..., Any]) -> None:

@@ -124,7 +124,8 @@ class GJR(GARCH):
     key = "gjr"
     parameter_names = ("mu", "omega", "alpha", "gamma", "beta")  # type: ignore[assignment]
     arch_options: ClassVar = {"vol": "GARCH", "o": 1}
-    bounds: ClassVar = GARCH.bounds | {"asymmetry": (-1, 1)}
+    # The last is the asymmetry: at ±1, the alpha of one side is zero.
+    bounds: ClassVar = GARCH.bounds | {"alpha": (-1, 1)}
     starts = ((0.0, 0.02, 0.98, 0.1, 0.7),)  # type: ignore[assignment]
 
     @staticmethod

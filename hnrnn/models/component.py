@@ -19,8 +19,8 @@ _FLOOR_SHARE = 0.01
 class ComponentHestonNandi(AffineProcess):
     """h = s + q, with s' = φs + αv₁, q' = h̄ + ρ(q - h̄) + ϕv₂ and vᵢ = z² - 1 - 2γᵢ√h z.
 
-    `long_component` is q. Nothing keeps this variance positive, so the filter and the simulation
-    hold it at `floor`.
+    `long_component` is q. Nothing keeps this variance positive, so a simulation holds it at
+    `floor` and the filter at `filter_floor`.
     """
 
     long_run_variance: float
@@ -39,6 +39,7 @@ class ComponentHestonNandi(AffineProcess):
     )  # fmt: skip
     state_names = ("variance", "long_component")
     can_go_negative = True
+    component_bounds = (0.0, 30.0)
     bounds: ClassVar = {
         "long_run_variance": (1e-3, 100),
         "short_persistence": (0, MOST_PERSISTENCE),
@@ -70,6 +71,11 @@ class ComponentHestonNandi(AffineProcess):
 
     @property
     def floor(self) -> float:
+        """Next to zero, so that only a path that would go negative is changed."""
+        return max(1e-4 * self.filter_floor, LEAST_VARIANCE)
+
+    @property
+    def filter_floor(self) -> float:
         """1% of the long-run variance, or the two alphas together where that is less."""
         alphas = self.short_alpha + self.long_alpha
         return max(min(_FLOOR_SHARE * self.long_run_variance, alphas), LEAST_VARIANCE)

@@ -58,7 +58,7 @@ class Dynamics(Model):
         tape = (self._restarted() if restart else self)._tape(sample)
         if tape.wide[-1, TOP_UP] > 0:
             days = np.count_nonzero(np.diff(tape.wide[:, TOP_UP]))
-            warn(f"the {self.name} variance was held at its floor, {self._base.floor:.3g}, on {days} day(s)")
+            warn(f"the {self.name} variance was held at its floor, {self._base.filter_floor:.3g}, on {days} day(s)")
         return tape.variance.copy(), self._at(tape.wide[-1], tape.narrow[-1])
 
     def _mean(self) -> float:
@@ -81,7 +81,11 @@ class Process(Dynamics):
     state_names: ClassVar[tuple[str, ...]] = ("variance",)
     # The box that estimation searches, in coordinates that keep the process stationary.
     bounds: ClassVar[dict[str, tuple[float, float]]]
+    # How large a later state variable may be, over the variance, when quotes decide it.
+    component_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
     starts: ClassVar[tuple[tuple[float, ...], ...]]
+    # More starts for calibration: option prices imply far more leverage than returns show.
+    neutral_starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
     # The parameter of the mean return, and its value when only option prices are known.
     neutral_mean: ClassVar[tuple[str, float]] = ("lam", -0.5)
     can_go_negative: ClassVar[bool] = False
@@ -141,6 +145,12 @@ class Process(Dynamics):
 
     @property
     def floor(self) -> float:
+        """The least variance on a simulated path."""
+        return LEAST_VARIANCE
+
+    @property
+    def filter_floor(self) -> float:
+        """The least variance when filtering, where a return is divided by its root."""
         return LEAST_VARIANCE
 
     def __post_init__(self) -> None:
@@ -239,7 +249,7 @@ class Process(Dynamics):
 
     def _values(self, neutral: bool = False) -> Values:
         measure = [self.variance_ratio**0.5, 1.0] if neutral else [1.0, 0.0]
-        numbers = [*measure, self.floor, *(getattr(self, n) for n in self.parameter_names)]
+        numbers = [*measure, self.floor, self.filter_floor, *(getattr(self, n) for n in self.parameter_names)]
         wide = np.array([0.0] * STATE + list(self._state()))
         return Values(np.array(numbers), _NO_WEIGHTS, wide, _NO_WEIGHTS)
 

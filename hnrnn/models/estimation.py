@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def fit_process(
     student: bool,
     sample: Sample,
     seed: int = 0,
-    previous: Any = None,
+    previous: Fit | None = None,
     errors: bool = True,
     *,
     method: str = "mle",
@@ -98,7 +98,7 @@ def fit_process(
             finish, sample, seed, method, draws, errors,
         )  # fmt: skip
 
-    starts = [] if previous is None else [space.locate(previous)]
+    starts = [] if previous is None else [space.locate(previous.model)]  # type: ignore[arg-type]
     if starts and (warm := climb(starts)).converged:
         return warm
     suggested = process.suggest(sample, student)

@@ -33,6 +33,10 @@ class Values(NamedTuple):
     wide: Array
     narrow: Array
 
+    def along_base(self, base: "Values") -> Array:
+        """For derivatives: a number that changes with a base process as the loss does."""
+        return np.asarray(self.numbers[: len(base.numbers)] @ base.numbers + self.wide @ base.wide)
+
 
 class Tape(NamedTuple):
     """Row t is the state before day t; the last row is the state after the last day."""

@@ -28,12 +28,12 @@ class HestonNandi(AffineProcess):
 
     key = "hn"
     parameter_names = ("omega", "alpha", "beta", "gamma", "lam")
-    # Leverage is the signed root of the share of the persistence that αγ² makes up.
+    # The fourth is the signed root of αγ²'s share of the persistence: at ±1, beta is zero.
     bounds: ClassVar = {
         "omega": (0, 10),
         "alpha": (1e-7, 10),
         "persistence": (0, MOST_PERSISTENCE),
-        "leverage": (-1, 1),
+        "beta": (-1, 1),
         "lam": (-2, 2),
     }
     starts = ((0.0, 0.03, 0.97, 0.45, 0.0), (0.002, 0.008, 0.99, 0.0, 0.0), (0.02, 0.08, 0.9, 0.8, 0.0))

@@ -44,6 +44,7 @@ class TwoFactorNGARCH(Process):
         (0.05, 0.95, 0.3, 0.8, 0.0, 0.98, 0.0, 0.0),
         (0.05, 0.97, 0.75, 0.4, 2.0, 0.98, 1.0, 0.0),
     )
+    neutral_starts = ((0.1, 0.95, 0.5, 0.6, 1.2, 0.985, 3.0, 0.0), (0.1, 0.97, 0.5, 0.05, 0.8, 0.88, 2.0, 0.0))
 
     @staticmethod
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:

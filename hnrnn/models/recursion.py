@@ -18,7 +18,7 @@ from hnrnn._core.symbolic import Number, Term, Trace, maximum, minimum, sqrt
 # Slots of `wide`. The process's own state follows them.
 LOG_RETURN, VARIANCE, SHOCK, TOP_UP, STATE = range(5)
 # Slots of `numbers`. The process's parameters follow them.
-ROOT_RATIO, NEUTRAL, FLOOR, PARAMETERS = range(4)
+ROOT_RATIO, NEUTRAL, FLOOR, FILTER_FLOOR, PARAMETERS = range(5)
 
 # A daily volatility of 100%. Under the pricing measure the drift feeds the variance back into
 # itself, and a rare path would otherwise reach infinity.
@@ -82,7 +82,7 @@ class Recursion:
             excess = vol * (sharpe + scale * z)
             stores = {("wide", LOG_RETURN): read("wide", LOG_RETURN) + excess}
         raw, *rest = self.process.step(p, state, z, vol)
-        floored = maximum(raw, read("numbers", FLOOR))
+        floored = maximum(raw, read("numbers", FILTER_FLOOR if observed else FLOOR))
         if self.process.can_go_negative:
             stores["wide", TOP_UP] = read("wide", TOP_UP) + (floored - raw)
         state = [minimum(floored, CEILING), *rest]

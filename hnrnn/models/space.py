@@ -40,9 +40,9 @@ class Space:
             values["nu"] = 1 / x[-1]
         return self.process(**(values | state | self.fixed))  # type: ignore[arg-type]
 
-    def started(self, x: Array, excess: Array) -> Process:
+    def started(self, x: Array, excess: Array, **premium: float) -> Process:
         """The process at `x`, in the state that precedes the returns `excess`."""
-        model = self.build(x, variance=self.level)
+        model = self.build(x, variance=self.level, **premium)
         return model._with_state(model.startup_state(excess))
 
     def locate(self, model: Process) -> Array:

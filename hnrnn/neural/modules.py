@@ -137,7 +137,7 @@ class GatedNetwork(nn.Module):
             z = (excess - mean) / variance.sqrt()
             days.append((variance, z, excess))
             state = list(process.step(p, state, z, vol))
-            state[0] = state[0].clamp(process.floor, CEILING)
+            state[0] = state[0].clamp(process.floor if measure else process.filter_floor, CEILING)
             inputs, volatility = shape.features(process, model.level, z, excess, state)
             memory = self.cell(torch.stack([x * ones for x in inputs], -1), torch.stack(volatility, -1), memory)
         variances, shocks, returns = (torch.stack(column, -1) for column in zip(*days, strict=True))

@@ -39,12 +39,11 @@ class Packing:
     def model(self, vector: Array) -> GatedModel:
         return replace(self.template, base=self.base_at(self.coordinates(vector)), weights=vector[len(self.centre) :])
 
-    def gradient(self, vector: Array, by_values: Values, neutral: bool = False) -> Array:
-        """Carries a kernel's derivatives back to the vector."""
+    def gradient(self, vector: Array, by_values: Values) -> Array:
+        """Carries the filter's derivatives back to the vector."""
 
         def weighted(x: Array) -> Array:
-            values = self.base_at(x)._values(neutral)
-            return np.asarray(by_values.numbers[: len(values.numbers)] @ values.numbers + by_values.wide @ values.wide)
+            return by_values.along_base(self.base_at(x)._values())
 
         by_coordinates = jacobian(weighted, self.coordinates(vector), self.low, self.high, 1e-5 * self.unit)
         return np.concatenate([by_coordinates * self.unit, by_values.weights])

@@ -31,6 +31,8 @@ from hnrnn.neural.packing import Packing
 # Times the squared distance from the starting point, against the total negative log-likelihood.
 PENALTIES = (10.0, 100.0, 2.0)
 _PATIENCE = 10
+# A refit keeps the earlier choice of penalty until the sample has grown by a year.
+_REVALIDATE_DAYS = 252
 # Loose recurrent and gate weights are what learns regimes that never return.
 _STIFFNESS = {"base": 300.0, "readout": 0.1, "level": 1.0, "power": 1.0, "candidate": 1.0, "gate": 3.0, "hidden": 30.0}
 # In standard errors of the validation gain: what it takes to change the penalty, or to stop.
@@ -45,6 +47,13 @@ def loglik_gradient(model: GatedModel, excess: Array, days: int) -> tuple[Array,
     slopes = log_density_slopes(tape.variance[:days], tape.shock[:days], model.nu)
     seeds.wide[1 : days + 1, VARIANCE], seeds.wide[1 : days + 1, SHOCK] = slopes
     return log_density(tape.variance, tape.shock, model.nu), tape, seeds
+
+
+def _noise(gains: Array) -> Array:
+    """The standard error of a sum over days, allowing for gains that come in long runs."""
+    days = gains.shape[-1]
+    blocks = np.add.reduceat(gains, np.linspace(0, days, 5, endpoint=False).astype(int), axis=-1)
+    return np.maximum(gains.std(-1) * np.sqrt(days), blocks.std(-1, ddof=1) * np.sqrt(5))
 
 
 class _Outcome(NamedTuple):
@@ -107,8 +116,7 @@ class _Problem:
                 return len(trail) - 1
             held_out = np.nan_to_num([terms for _, terms in trail], nan=-1e3, neginf=-1e3)
             shortfall = held_out[held_out.sum(1).argmax()] - held_out
-            noise = _EVIDENCE["stop"] * shortfall.std(1) * np.sqrt(held_out.shape[1])
-            return int(np.flatnonzero(shortfall.sum(1) <= noise)[-1])
+            return int(np.flatnonzero(shortfall.sum(1) <= _EVIDENCE["stop"] * _noise(shortfall))[-1])
 
         def record(vector: Array) -> None:
             held_out = latest[0][self.days :]
@@ -131,7 +139,7 @@ class _Problem:
         return _Outcome(vector, best_step(), held_out, converged, len(losses) - best_step() > _PATIENCE, losses)
 
 
-def _problem(template: GatedModel, sample: Sample, days: int, near: Process | None) -> tuple[_Problem, Fit, Space]:
+def _problem(template: GatedModel, sample: Sample, days: int, near: Fit | None) -> tuple[_Problem, Fit, Space]:
     """Centred on the base fitted to the training days alone."""
     process, student, training = type(template.base), template.nu is not None, sample[:days]
     base = fit_process(process, student, training, previous=near, errors=False)
@@ -160,8 +168,20 @@ def _choose(outcomes: dict[float, _Outcome]) -> float:
     for penalty in others:
         gain = outcomes[penalty].held_out - outcomes[usual].held_out
         needed = _EVIDENCE["stronger" if penalty > usual else "weaker"]
-        margins[penalty] = np.nan_to_num(gain.sum() - needed * gain.std() * np.sqrt(len(gain)), nan=-1)
+        margins[penalty] = np.nan_to_num(gain.sum() - needed * _noise(gain), nan=-1)
     return max(margins, key=lambda penalty: margins[penalty])
+
+
+def _validate(part: _Problem, penalties: tuple[float, ...], steps: int, tick: Callable[[], None]) -> pd.DataFrame:
+    """The losses at every step of every penalty, with the one step that is `chosen`."""
+    outcomes = {penalty: part.descend(part.packing.origin, penalty, steps, tick) for penalty in penalties}
+    best = _choose(outcomes)
+    rows = [
+        (penalty, step, *losses, penalty == best and step == outcome.steps, outcome.stopped_early)
+        for penalty, outcome in outcomes.items()
+        for step, losses in enumerate(outcome.losses)
+    ]
+    return pd.DataFrame(rows, columns=["penalty", "step", "training_loss", "validation_loss", "chosen", "stopped_early"])
 
 
 def fit_gated(
@@ -170,7 +190,7 @@ def fit_gated(
     cell: str,
     sample: Sample,
     seed: int = 0,
-    previous: Any = None,
+    previous: Fit | None = None,
     errors: bool = True,
     *,
     hidden: int = 4,
@@ -193,25 +213,28 @@ def fit_gated(
         space.build(space.starts()[0]), cell, hidden=hidden, gates=gates, inputs=inputs, components=components, seed=seed
     )
     penalties = PENALTIES if penalty is None else (float(penalty),)
-    whole, base, space = _problem(template, sample, len(sample), previous and previous.base)
-    part, _, _ = _problem(template, sample, round(len(sample) * (1 - validation)), base.model)  # type: ignore[arg-type]
-    outcomes: dict[float, _Outcome] = {}
+    earlier: Any = previous and previous.model
+    whole, base, space = _problem(template, sample, len(sample), previous and replace(previous, model=earlier.base))
     with progress_bar(f"training {template.name}", (len(penalties) + 1) * (steps + 1), progress) as tick:
-        for strength in penalties:
-            outcomes[strength] = part.descend(part.packing.origin, strength, steps, tick)
-        chosen = _choose(outcomes)
-        stopped_early = outcomes[chosen].stopped_early
-        final = whole.descend(whole.packing.origin, chosen, outcomes[chosen].steps if stopped_early else steps, tick)
+        start = whole.packing.origin
+        if previous and previous.nobs // _REVALIDATE_DAYS == len(sample) // _REVALIDATE_DAYS:
+            history = previous.training
+        else:
+            part, _, _ = _problem(template, sample, round(len(sample) * (1 - validation)), base)
+            history = _validate(part, penalties, steps, tick)
+        chosen = history[history["chosen"]].iloc[0]
+        if earlier and not chosen["stopped_early"]:
+            start[len(space.bounds) :] = earlier.weights
+        final = whole.descend(start, chosen["penalty"], int(chosen["step"]) if chosen["stopped_early"] else steps, tick)
     started = whole.packing.model(final.vector)
     model, variance = finished(started, sample)
-    rows = [(p, step, *loss, p == chosen) for p, outcome in outcomes.items() for step, loss in enumerate(outcome.losses)]
     return Fit(
         model=model,
         loglik=float(daily_loglik(started, sample).sum()),
-        converged=final.converged or (stopped_early and final.steps == outcomes[chosen].steps),
+        converged=final.converged or bool(chosen["stopped_early"] and final.steps == chosen["step"]),
         variance=pd.Series(variance, index=sample.index, name="variance"),
         parameters=parameter_table(model.parameters),
         parameter_count=base.parameter_count + len(model.weights),
         on_bound=space.binding(whole.packing.coordinates(final.vector)),
-        training=pd.DataFrame(rows, columns=["penalty", "step", "training_loss", "validation_loss", "chosen"]),
+        training=history,
     )

@@ -24,7 +24,7 @@ from hnrnn.pricing.transform import Transform, TransformRecursion
 # As shares of the forward: the error aimed at, and the most that still counts as a price.
 TARGET_ERROR, MOST_ERROR = 1e-12, 1e-7
 # Paths that go negative early bias every later maturity, even where the transform recovers.
-_CHECKPOINTS, _MOST_EARLIER_ERROR = 2 ** np.arange(2, 10), 1e-6
+CHECKPOINTS, _MOST_EARLIER_ERROR = 2 ** np.arange(2, 10), 1e-6
 _MOST_NODES = 2**16
 _MOMENT_PROBES, _FREQUENCY_PROBES = 20, 55
 _MOMENT_GRID, _FREQUENCY_GRID = np.linspace(0, 1, _MOMENT_PROBES), np.linspace(0, 1, _FREQUENCY_PROBES)
@@ -65,6 +65,11 @@ def _choose_quadrature(transform: TransformRecursion, days: Array) -> _Quadratur
     last = tail.argmin(1)
     nodes = (frequency[last] / step).astype(np.int64) + 2
     return _Quadrature(variance, step, nodes, -left, right, np.exp(tail[np.arange(len(days)), last]))
+
+
+def truncation_errors(model: AffineProcess, days: Array) -> Array:
+    """What cutting the integral may cost at each of the ascending `days`, over the forward."""
+    return _choose_quadrature(TransformRecursion(model.risk_neutral_affine()), days).error
 
 
 def _weights(parts: Array, row: int, node: int, step: float, variance: float, out: Array) -> None:
@@ -125,9 +130,9 @@ def invert(model: AffineProcess, days: Array, moneyness: Array, series: int = 1)
     maturities, sizes = days[order[edges[:-1]]], np.diff(edges)
     transform = TransformRecursion(model.risk_neutral_affine())
     rule = _choose_quadrature(transform, maturities)
-    if model.can_go_negative and maturities[-1] > _CHECKPOINTS[0]:
-        earlier = _CHECKPOINTS[: _CHECKPOINTS.searchsorted(maturities[-1])]
-        spoiled = earlier[_choose_quadrature(transform, earlier).error > _MOST_EARLIER_ERROR]
+    if model.can_go_negative and maturities[-1] > CHECKPOINTS[0]:
+        earlier = CHECKPOINTS[: CHECKPOINTS.searchsorted(maturities[-1])]
+        spoiled = earlier[truncation_errors(model, earlier) > _MOST_EARLIER_ERROR]
         rule.error[maturities > spoiled.min(initial=maturities[-1])] = np.inf
     nodes = rule.nodes // 2 * 2
     strike = moneyness[order]

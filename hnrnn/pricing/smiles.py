@@ -1,6 +1,6 @@
 """Tables and plots of a priced chain: the model against the market."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,8 +47,11 @@ def by_expiry(priced: pd.DataFrame) -> pd.DataFrame:
     return counts.join(pd.DataFrame(smile).round(2)).query("days > 0")
 
 
-def plot_smiles(priced: pd.DataFrame | Mapping[str, pd.DataFrame]) -> "Figure":
-    """Market and model smiles at six maturities, from one `price_chain` table or several by name."""
+def plot_smiles(priced: pd.DataFrame | Mapping[str, pd.DataFrame], axes: Sequence[Any] | None = None) -> "Figure":
+    """Market and model smiles at six maturities, from one `price_chain` table or several by name.
+
+    They go on six matplotlib `axes` if given, or else on a new figure.
+    """
     tables = {priced.attrs.get("model", "model"): priced} if isinstance(priced, pd.DataFrame) else priced
     smiles = {name: comparable(table).sort_values("moneyness") for name, table in tables.items()}
     market = max(smiles.values(), key=len)
@@ -57,7 +60,9 @@ def plot_smiles(priced: pd.DataFrame | Mapping[str, pd.DataFrame]) -> "Figure":
         raise InputError("no row has both a market and a model volatility, so there is no smile to plot")
     wanted = np.geomspace(min(max(listed[0], 10), listed[-1]), max(min(listed[-1], 252), listed[0]), _PANELS)
     maturities = listed if len(listed) <= _PANELS else np.unique(listed[np.abs(listed - wanted[:, None]).argmin(1)])
-    drawing, axes = figure(-(-len(maturities) // 3), min(len(maturities), 3), height=2.8)
+    if axes is None:
+        axes = figure(-(-len(maturities) // 3), min(len(maturities), 3), height=2.8)[1]
+    drawing: Figure = axes[0].figure
     for axis, days in zip(axes, maturities, strict=False):
         quotes = market[market["days"] == days]
         axis.plot(quotes["moneyness"], 100 * quotes["iv"], ".", color="0.55", markersize=5, label="market")
@@ -69,19 +74,23 @@ def plot_smiles(priced: pd.DataFrame | Mapping[str, pd.DataFrame]) -> "Figure":
         axis.set_visible(False)
     axes[0].legend(fontsize=8, frameon=False)
     drawing.supxlabel("strike / forward", fontsize=10)
-    drawing.supylabel("implied volatility, %", fontsize=10)
+    for axis in axes[::3]:
+        axis.set_ylabel("implied volatility, %")
     return drawing
 
 
-def plot_errors(priced: pd.DataFrame) -> "Figure":
-    """The at-the-money term structure, and the residuals."""
-    drawing, (term, residuals) = figure(1, 2)
-    expiries, rows = by_expiry(priced).reset_index().dropna(), comparable(priced)
-    term.plot(expiries["days"], expiries["market_atm"], ".", color="0.55", label="market")
-    term.plot(expiries["days"], expiries["model_atm"], label="model")
-    term.set(title="At-the-money volatility, %", xlabel="trading days", xscale="log")
-    term.legend(frameon=False)
-    points = residuals.scatter(rows["moneyness"], 100 * rows["error"], c=rows["days"], s=4, norm="log", rasterized=True)
-    residuals.set(title="Model less market, volatility points", xlabel="strike / forward")
-    drawing.colorbar(points, label="trading days")
-    return drawing
+def plot_residuals(priced: pd.DataFrame, axis: Any) -> None:
+    rows = comparable(priced)
+    points = axis.scatter(rows["moneyness"], 100 * rows["error"], c=rows["days"], s=4, norm="log")
+    axis.set_title("Model less market, volatility points, by strike / forward", fontsize=10)
+    axis.grid(alpha=0.25)
+    axis.figure.colorbar(points, ax=axis, label="trading days")
+
+
+def plot_term_structure(priced: pd.DataFrame, axis: Any) -> None:
+    expiries = by_expiry(priced).reset_index().dropna()
+    axis.plot(expiries["days"], expiries["market_atm"], ".", color="0.55", label="market")
+    axis.plot(expiries["days"], expiries["model_atm"], label="model")
+    axis.set_title("At-the-money volatility, %, by trading days", fontsize=10)
+    axis.set_xscale("log")
+    axis.legend(frameon=False)

@@ -1,0 +1,90 @@
+"""Fast repeated pricing of one day's quotes, as time values in units of the forward."""
+
+from typing import Any
+
+import numpy as np
+
+from hnrnn._core.threads import run_all
+from hnrnn._core.units import Array
+from hnrnn.calibration.selection import QuoteDay
+from hnrnn.models.dynamics import Dynamics
+from hnrnn.models.filtering import Values
+from hnrnn.pricing import fourier
+from hnrnn.pricing.ladder import Ladder
+from hnrnn.simulation.adjoint import path_gradient
+from hnrnn.simulation.run import Run
+
+_CHUNK = 2048
+_MOST_LANES_OF_SUMS = 16
+
+
+class Pricer:
+    """Prices by the closed form. It remembers its last few answers, because a difference in one
+    day's state leaves every other day's model unchanged."""
+
+    # The smallest value that it can tell from zero, and a difference step that is above its noise.
+    resolution, step = 1e-11, 1e-6
+
+    def __init__(self, day: QuoteDay) -> None:
+        self.day = day
+        self._known: dict[bytes, Array] = {}
+
+    def __call__(self, model: Dynamics) -> Array:
+        key = np.concatenate(model._values(neutral=True)).tobytes()
+        values = self._known.pop(key) if key in self._known else self._price(model)
+        self._known = dict([*self._known.items()][-15:]) | {key: values}
+        return values
+
+    def _price(self, model: Any) -> Array:
+        return fourier.invert(model, self.day.terms.days, self.day.terms.moneyness)[0][fourier.VALUE]
+
+
+class SimulatedPricer(Pricer):
+    """Prices on fixed random numbers, so that prices are a smooth function of the model.
+
+    The control variate's coefficient is the market's Black delta: being constant, it adds no bias
+    and no work to the gradient. `offset` holds the noise of these numbers, once it is measured.
+    """
+
+    step = 2e-4
+
+    def __init__(self, day: QuoteDay, paths: int, seed: int, stream: int, differentiable: bool = False) -> None:
+        super().__init__(day)
+        self.ladder = Ladder(day.terms.days, day.terms.moneyness)
+        self.paths, self.seed, self.stream = -(-paths // _CHUNK) * _CHUNK, seed, stream
+        self.resolution = 0.1 / self.paths
+        self.offset: Any = 0.0
+        self._growth = np.empty((len(self.ladder.marks), self.paths if differentiable else 0))
+        # A put is the call less the forward; then comes the control.
+        self._forward_share = (day.terms.moneyness < 1) + day.black[1]
+
+    def _run(self, model: Dynamics) -> Run:
+        return Run(model, self.ladder.marks, self.seed, antithetic=True, stream=self.stream)
+
+    def __call__(self, model: Dynamics) -> Array:
+        return np.asarray((self._price(model) if self._growth.size else super().__call__(model)) + self.offset)
+
+    def _price(self, model: Any) -> Array:
+        run, ladder, starts = self._run(model), self.ladder, range(0, self.paths, _CHUNK)
+        sums = np.zeros((min(len(starts), _MOST_LANES_OF_SUMS), ladder.width))
+
+        def work(row: int) -> Any:
+            for first in starts[row :: len(sums)]:
+                record = run.record(first, _CHUNK)
+                growth = np.exp(record.log_returns, out=record.log_returns)
+                ladder.count(growth, record.top_ups, 0, _CHUNK, sums[row:])
+                if self._growth.size:
+                    self._growth[:, first : first + _CHUNK] = growth
+                yield
+
+        run_all(work, range(len(sums)), threaded=len(sums) > 1)
+        chance, asset, _ = (part[0] for part in ladder.tails(sums.sum(0, keepdims=True) / self.paths))
+        strike = self.day.terms.moneyness
+        drift = asset[ladder.starts[ladder.mark_of]] - 1
+        return np.asarray(asset[ladder.above] - strike * chance[ladder.above] - np.maximum(1 - strike, 0) - self._forward_share * drift)
+
+    def gradient(self, model: Dynamics, by_values: Array) -> Values:
+        """Through the paths of the last call, which must have been for `model`."""
+        weights = by_values / self.paths
+        self.ladder.weigh(self._growth, weights, -self._forward_share * weights)
+        return path_gradient(self._run(model), self._growth)

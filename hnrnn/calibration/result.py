@@ -1,0 +1,95 @@
+"""The result of a calibration."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hnrnn._core.display import Result, figure
+from hnrnn.market.quotes import column
+from hnrnn.models.fit import parameter_table
+from hnrnn.models.model import Model
+from hnrnn.pricing.smiles import inside_spread, plot_residuals, plot_smiles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MATURITIES = {"to 21 days": 21, "22 to 63": 63, "64 to 126": 126, "over 126": np.inf}
+_MONEYNESS = {"K/F to 0.9": 0.9, "0.9 to 0.97": 0.97, "0.97 to 1.03": 1.03, "1.03 to 1.1": 1.1, "over 1.1": np.inf}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Calibration(Result):
+    """A calibrated model and its errors. For simulated models they are on fresh random numbers.
+
+    Attributes:
+        models: The model in each quote day's state; `model` is the last.
+        quotes: The quotes used, with the model's `price` and `model_iv`.
+        dropped: How many quotes were left out, by reason.
+        on_bound: The constraints that bind.
+    """
+
+    models: tuple[Model, ...]
+    quotes: pd.DataFrame
+    dropped: dict[str, int]
+    converged: bool
+    on_bound: tuple[str, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.models[-1]
+
+    @property
+    def iv_rmse(self) -> float:
+        """The root mean square error in implied volatility; 0.01 is one point."""
+        return float(np.sqrt(np.mean((self.quotes["model_iv"] - self.quotes["iv"]) ** 2)))
+
+    @property
+    def price_rmse(self) -> float:
+        """The root mean square error in money, against the mid."""
+        return float(np.sqrt(np.mean((self.quotes["price"] - self.quotes["mid"]) ** 2)))
+
+    @property
+    def inside_spread(self) -> float:
+        """The share of model prices between bid and ask."""
+        return float(inside_spread(self.quotes).mean())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The error in volatility points, by maturity and by strike over forward."""
+        quotes = self.quotes
+        bands = [
+            pd.cut(values, [0, *edges.values()], labels=list(edges))
+            for values, edges in ((column(quotes, "days"), _MATURITIES), (column(quotes, "strike") / column(quotes, "forward"), _MONEYNESS))
+        ]
+        squared = (100 * (quotes["model_iv"] - quotes["iv"])) ** 2
+        return (squared.groupby(bands, observed=True).mean() ** 0.5).unstack()
+
+    def _verdict(self) -> str:
+        bounds = f" On a bound: {', '.join(self.on_bound)}." if self.on_bound else ""
+        return (
+            f"{self.model.name} on {len(self.quotes):,} quotes, {'converged' if self.converged else 'NOT converged'}. "
+            f"Error: {100 * self.iv_rmse:.2f} volatility points, {self.price_rmse:.3g} in money; "
+            f"{self.inside_spread:.0%} of prices are inside the spread.{bounds}"
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "Error in volatility points": self.table.round(2),
+            "Parameters": parameter_table(self.model.parameters | {"variance": self.model.variance})[["estimate"]],
+            "Dropped": pd.Series(self.dropped, name="quotes", dtype=int).to_frame(),
+        }
+
+    @property
+    def _last_day(self) -> pd.DataFrame:
+        return self.quotes[self.quotes["day"] == len(self.models) - 1]
+
+    def plot(self) -> "Figure":
+        """The last day's smiles, and its residuals."""
+        drawing, axes = figure(3, 3, height=2.7)
+        plot_smiles({self.model.name: self._last_day}, axes[:6])
+        for axis in axes[6:]:
+            axis.remove()
+        plot_residuals(self._last_day, drawing.add_subplot(axes[0].get_gridspec()[2, :]))
+        return drawing

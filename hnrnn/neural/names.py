@@ -1,0 +1,28 @@
+"""The names of every model that can be simulated: each process, alone or under a cell."""
+
+from typing import NamedTuple
+
+from hnrnn.models.dynamics import Process
+from hnrnn.models.model import Origin
+from hnrnn.models.registry import PROCESSES, process_names
+from hnrnn.neural.architecture import GATES, Architecture
+from hnrnn.neural.gated import GatedModel
+
+
+class Simulable(NamedTuple):
+    process: type[Process]
+    student: bool
+    cell: str
+
+
+def simulable_names() -> dict[str, Simulable]:
+    return {
+        f"{name}-{cell}" if cell else name: Simulable(process, student, cell)
+        for cell in ("", *GATES)
+        for name, (process, student) in process_names().items()
+    }
+
+
+def simulable_types() -> list[type]:
+    """The classes that these models are saved as."""
+    return [*PROCESSES, GatedModel, Architecture, Origin]
