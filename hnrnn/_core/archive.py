@@ -34,7 +34,11 @@ class _Writer:
         if isinstance(value, pd.Timestamp):
             return {"date": value.isoformat()}
         if isinstance(value, list | tuple):
-            return {"tuple" if isinstance(value, tuple) else "list": [self.write(v, f"{at}.{i}") for i, v in enumerate(value)]}
+            return {
+                "tuple" if isinstance(value, tuple) else "list": [
+                    self.write(v, f"{at}.{i}") for i, v in enumerate(value)
+                ]
+            }
         if isinstance(value, dict):
             return {"mapping": {str(key): self.write(v, f"{at}.{key}") for key, v in value.items()}}
         if isinstance(value, pd.DataFrame):
@@ -44,11 +48,18 @@ class _Writer:
             return {"index": self.write(value.to_numpy(), at), "name": self.write(value.name, at)}
         if isinstance(value, np.ndarray):
             if value.dtype.kind not in "fiubM":
-                return {"cells": [None if pd.isna(v) else self.write(v, at) for v in value.tolist()]}
-            self.tensors[at] = np.array(value.view(np.int64) if value.dtype.kind == "M" else value, order="C")
+                return {
+                    "cells": [None if pd.isna(v) else self.write(v, at) for v in value.tolist()]
+                }
+            self.tensors[at] = np.array(
+                value.view(np.int64) if value.dtype.kind == "M" else value, order="C"
+            )
             return {"tensor": at} | ({"dates": str(value.dtype)} if value.dtype.kind == "M" else {})
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
-            fields = {f.name: self.write(getattr(value, f.name), f"{at}.{f.name}") for f in dataclasses.fields(value)}
+            fields = {
+                f.name: self.write(getattr(value, f.name), f"{at}.{f.name}")
+                for f in dataclasses.fields(value)
+            }
             return {"type": type(value).__name__, "fields": fields}
         raise InputError(f"a {type(value).__name__} cannot be saved")
 
@@ -84,7 +95,9 @@ def _read(node: Any, tensors: dict[str, Array], types: dict[str, type]) -> Any:
 def _checksum(content: str, tensors: dict[str, Array]) -> str:
     digest = hashlib.sha256(content.encode())
     for key in sorted(tensors):
-        digest.update(f"{key}{tensors[key].dtype}{tensors[key].shape}".encode() + tensors[key].tobytes())
+        digest.update(
+            f"{key}{tensors[key].dtype}{tensors[key].shape}".encode() + tensors[key].tobytes()
+        )
     return digest.hexdigest()
 
 
@@ -93,7 +106,12 @@ def dumps(value: Any) -> bytes:
 
     writer = _Writer()
     content = json.dumps(writer.write(value, "model"))
-    header = {"format": _MARK, "format_version": str(FORMAT_VERSION), "content": content, "sha256": _checksum(content, writer.tensors)}
+    header = {
+        "format": _MARK,
+        "format_version": str(FORMAT_VERSION),
+        "content": content,
+        "sha256": _checksum(content, writer.tensors),
+    }
     return bytes(save(writer.tensors, header))
 
 
@@ -109,7 +127,9 @@ def _header(blob: bytes, name: str) -> dict[str, Any]:
     if version < 1:
         raise InputError(f"{name} is not an hnrnn model file, or its start is truncated or damaged")
     if version > FORMAT_VERSION:
-        raise InputError(f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this hnrnn reads; upgrade hnrnn")
+        raise InputError(
+            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this hnrnn reads; upgrade hnrnn"
+        )
     return header  # type: ignore[no-any-return]
 
 
@@ -121,8 +141,12 @@ def loads(blob: bytes, name: str, types: Iterable[type]) -> Any:
         tensors = load(blob)
         if _checksum(header["content"], tensors) != header["sha256"]:
             raise InputError("its checksum does not match, so it is damaged or was edited")
-        return _read(json.loads(header["content"]), tensors, {kind.__name__: kind for kind in types})
+        return _read(
+            json.loads(header["content"]), tensors, {kind.__name__: kind for kind in types}
+        )
     except HnrnnError as error:
         raise InputError(f"cannot load {name}: {error}") from error
     except Exception as error:  # Damage shows up as any error of the parsers or the constructors.
-        raise InputError(f"cannot load {name}: it is truncated or damaged ({str(error)[:120]})") from error
+        raise InputError(
+            f"cannot load {name}: it is truncated or damaged ({str(error)[:120]})"
+        ) from error

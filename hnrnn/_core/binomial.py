@@ -33,15 +33,27 @@ def _premiums(terms: Array, work: Array, out: Array) -> None:
         out[i] = american[0] - european[0]
 
 
-def tree_premium(spot: Array, forward: Array, discount: Array, strike: Array, sign: Array, deviation: Array) -> Array:
+def tree_premium(
+    spot: Array, forward: Array, discount: Array, strike: Array, sign: Array, deviation: Array
+) -> Array:
     """The American price less the European, both on the same tree."""
     premium = np.empty(len(strike))
-    _premiums(np.array([spot, forward, discount, strike, sign, deviation]), np.empty((3, _STEPS + 1)), premium)
+    _premiums(
+        np.array([spot, forward, discount, strike, sign, deviation]),
+        np.empty((3, _STEPS + 1)),
+        premium,
+    )
     return np.where(np.isnan(deviation), np.nan, premium)
 
 
 def exercise_premium(
-    price: Array, spot: Array, forward: Array, discount: Array, strike: Array, sign: Array, days: Array
+    price: Array,
+    spot: Array,
+    forward: Array,
+    discount: Array,
+    strike: Array,
+    sign: Array,
+    days: Array,
 ) -> Array:
     """What to take off American prices to make them European; NaN where nothing is left."""
     premium = np.zeros(len(price))

@@ -115,7 +115,9 @@ def broadcast(**arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
     return spread[0].shape, [array.flatten() for array in spread]
 
 
-def choice(name: str, value: Any, allowed: Collection[str], listed: bool = False, hint: str = "") -> str:
+def choice(
+    name: str, value: Any, allowed: Collection[str], listed: bool = False, hint: str = ""
+) -> str:
     if isinstance(value, str) and value in allowed:
         return value
     close = difflib.get_close_matches(str(value).lower(), list(allowed), n=3)

@@ -33,9 +33,7 @@ def _global_names(code: CodeType) -> list[str]:
     return sorted({i.argval for i in dis.get_instructions(code) if i.opname == "LOAD_GLOBAL"})
 
 
-def specialise(
-    function: Any, bindings: Mapping[str, Any], jit: Jit
-) -> FunctionType:
+def specialise(function: Any, bindings: Mapping[str, Any], jit: Jit) -> FunctionType:
     """A copy of `function` under `bindings`, whose callees are such copies passed to `jit`."""
     namespace = {"__name__": __name__}
     digest = hashlib.sha256(_code_text(function.__code__).encode())
@@ -70,8 +68,13 @@ def _jit(function: FunctionType, never_nan: bool, **options: Any) -> Any:
 
     # Kernels never allocate. Without reference counts, lane loops hold no calls and vectorise.
     return numba.njit(
-        function, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"} if never_nan else {"contract"}, _nrt=False,
-        no_cfunc_wrapper=True, **options,
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"contract", "nnan", "nsz"} if never_nan else {"contract"},
+        _nrt=False,
+        no_cfunc_wrapper=True,
+        **options,
     )
 
 
@@ -116,7 +119,12 @@ class Kernel:
     `never_nan` promises that no NaN arises, which makes minimum and maximum one instruction each.
     """
 
-    def __init__(self, function: Callable[..., Any], bindings: Mapping[str, Any] | None = None, never_nan: bool = False):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        bindings: Mapping[str, Any] | None = None,
+        never_nan: bool = False,
+    ):
         self._never_nan = never_nan
         self.plain = function
         self._bindings = bindings or {}

@@ -31,6 +31,10 @@ class Result(ABC):
     @abstractmethod
     def _tables(self) -> dict[str, pd.DataFrame]: ...
 
+    def plot(self) -> Any:
+        """A matplotlib figure, or None where there is nothing to draw."""
+        return None
+
     def summary(self) -> str:
         """The verdict and the tables as plain text."""
         tables = [f"{title}\n{table_text(t)}" for title, t in self._tables().items() if len(t)]

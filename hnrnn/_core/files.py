@@ -39,7 +39,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
             with location.open("rb") as stream:
                 content = stream.read(limit + 1)
     except (OSError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from error
     if too_large or len(content) > limit:
         raise InputError(f"{path} is too large: the limit is {limit // 2**20} MB")
     return content

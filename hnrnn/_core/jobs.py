@@ -37,7 +37,10 @@ def _describe(value: Any) -> Iterable[bytes]:
         for item in value:
             yield from _describe(item)
     elif isinstance(value, pd.DataFrame | pd.Series | pd.Index):
-        yield repr(list(getattr(value, "columns", []))).encode() + pd.util.hash_pandas_object(value).to_numpy().tobytes()
+        yield (
+            repr(list(getattr(value, "columns", []))).encode()
+            + pd.util.hash_pandas_object(value).to_numpy().tobytes()
+        )
     elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
         yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif value is None or isinstance(value, str | int | float | pd.Timestamp):
@@ -51,7 +54,9 @@ def _describe(value: Any) -> Iterable[bytes]:
         try:
             yield cloudpickle.dumps(value)
         except Exception as error:  # Pickling fails with whatever the object raises.
-            raise InputError(f"checkpoint= cannot tell one {type(value).__name__} from another, since it does not pickle") from error
+            raise InputError(
+                f"checkpoint= cannot tell one {type(value).__name__} from another, since it does not pickle"
+            ) from error
         with contextlib.suppress(OSError, TypeError):
             yield inspect.getsource(inspect.getmodule(value) or type(value)).encode()
 
@@ -78,14 +83,18 @@ def run_jobs(
     never answer for another job. `stored` lists the dataclasses that results are made of.
     """
     if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, got {type(executor).__name__}")
+        raise InputError(
+            f"executor must be a concurrent.futures executor, got {type(executor).__name__}"
+        )
     paths = [] if checkpoint is None else [_path(checkpoint, job) for job in jobs]
     results: dict[int, Any] = {}
     for i, path in enumerate(paths):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot use {checkpoint} as a checkpoint folder: {error.strerror}") from error
+            raise InputError(
+                f"cannot use {checkpoint} as a checkpoint folder: {error.strerror}"
+            ) from error
         with contextlib.suppress(OSError, InputError):
             results[i] = archive.loads(path.read_bytes(), path.name, stored)
     pending = [i for i in range(len(jobs)) if i not in results]

@@ -99,7 +99,9 @@ def daily_rates(rate: Any, returns: pd.Series) -> Array:
         return np.full(len(returns), checks.single_rate("rate", rate) / DAYS_PER_YEAR)
     rates = as_series("rate", rate)
     if is_dated(rates) and is_dated(returns):
-        rates = rates.dropna().reindex(returns.index, method="ffill", tolerance=pd.Timedelta(days=35))
+        rates = rates.dropna().reindex(
+            returns.index, method="ffill", tolerance=pd.Timedelta(days=35)
+        )
     rates = aligned("rate", rates, returns)
     if rates.isna().any():
         raise InputError(

@@ -154,7 +154,9 @@ def _apply(op: str, *arguments: Number) -> Number:
         if isinstance(argument, Term):
             return argument.trace.record(op, *arguments)
         if isinstance(argument, getattr(torch, "Tensor", ())):
-            tensors = [a if isinstance(a, type(argument)) else argument.new_tensor(a) for a in arguments]
+            tensors = [
+                a if isinstance(a, type(argument)) else argument.new_tensor(a) for a in arguments
+            ]
             return getattr(torch, "less" if op == "below" else op)(*tensors).to(argument.dtype)
     return np.less(*arguments) * 1.0 if op == "below" else getattr(np, op)(*arguments)
 

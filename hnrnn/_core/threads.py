@@ -48,7 +48,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def start_helpers(count: int, work: Callable[..., object], *arguments: object) -> list[Future[object]]:
+def start_helpers(
+    count: int, work: Callable[..., object], *arguments: object
+) -> list[Future[object]]:
     """Start `work` on `count` other threads. The caller must be able to finish without them."""
     try:
         return [_pool().submit(work, *arguments) for _ in range(count)]
@@ -56,7 +58,9 @@ def start_helpers(count: int, work: Callable[..., object], *arguments: object) -
         return []
 
 
-def run_all(work: Callable[[Task], Iterator[None] | None], tasks: Iterable[Task], threaded: bool = True) -> None:
+def run_all(
+    work: Callable[[Task], Iterator[None] | None], tasks: Iterable[Task], threaded: bool = True
+) -> None:
     """Call `work` on every task; a long one is a generator that yields wherever it can stop.
 
     The calling thread works too, so Ctrl-C lands within one kernel call.

@@ -83,6 +83,7 @@ class GARCH(Classical):
     """h' = ω + αhz² + βh."""
 
     key = "garch"
+    title = "GARCH(1,1)"
     parameter_names = ("mu", "omega", "alpha", "beta")
     arch_options: ClassVar = {"vol": "GARCH"}
     bounds: ClassVar = {
@@ -108,7 +109,12 @@ class GARCH(Classical):
     def from_coordinates(x: Array, level: float) -> dict[str, float]:
         mu, omega, persistence, share = x
         news = persistence * share
-        return {"mu": mu * level**0.5, "omega": omega * level, "alpha": news, "beta": persistence - news}
+        return {
+            "mu": mu * level**0.5,
+            "omega": omega * level,
+            "alpha": news,
+            "beta": persistence - news,
+        }
 
     def coordinates(self, level: float) -> tuple[float, ...]:
         share = 1 - self.beta / max(self.persistence, 1e-12)
@@ -122,6 +128,7 @@ class GJR(GARCH):
     gamma: float
 
     key = "gjr"
+    title = "GJR-GARCH"
     parameter_names = ("mu", "omega", "alpha", "gamma", "beta")  # type: ignore[assignment]
     arch_options: ClassVar = {"vol": "GARCH", "o": 1}
     # The last is the asymmetry: at ±1, the alpha of one side is zero.
@@ -159,6 +166,7 @@ class EGARCH(Classical):
     gamma: float
 
     key = "egarch"
+    title = "EGARCH"
     parameter_names = ("mu", "omega", "alpha", "gamma", "beta")
     has_linear_mean = False
     arch_options: ClassVar = {"vol": "EGARCH", "o": 1}

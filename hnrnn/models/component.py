@@ -33,6 +33,7 @@ class ComponentHestonNandi(AffineProcess):
     long_component: Any = None
 
     key = "chn"
+    title = "component Heston-Nandi"
     parameter_names = (
         "long_run_variance", "short_persistence", "short_alpha", "short_gamma",
         "long_persistence", "long_alpha", "long_gamma", "lam",
@@ -60,7 +61,9 @@ class ComponentHestonNandi(AffineProcess):
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:
         variance, long = state
         news, move = z * z - 1, 2 * vol * z
-        short = p.short_persistence * (variance - long) + p.short_alpha * (news - p.short_gamma * move)
+        short = p.short_persistence * (variance - long) + p.short_alpha * (
+            news - p.short_gamma * move
+        )
         long = p.long_run_variance + p.long_persistence * (long - p.long_run_variance)
         long = long + p.long_alpha * (news - p.long_gamma * move)
         return short + long, long
@@ -84,7 +87,13 @@ class ComponentHestonNandi(AffineProcess):
         return self.long_run_variance, self.long_run_variance
 
     def non_negative(self) -> tuple[str, ...]:
-        return ("long_run_variance", "short_persistence", "short_alpha", "long_persistence", "long_alpha")
+        return (
+            "long_run_variance",
+            "short_persistence",
+            "short_alpha",
+            "long_persistence",
+            "long_alpha",
+        )
 
     def affine(self) -> Affine:
         short, long = self.short_persistence, self.long_persistence

@@ -58,7 +58,9 @@ class Dynamics(Model):
         tape = (self._restarted() if restart else self)._tape(sample)
         if tape.wide[-1, TOP_UP] > 0:
             days = np.count_nonzero(np.diff(tape.wide[:, TOP_UP]))
-            warn(f"the {self.name} variance was held at its floor, {self._base.filter_floor:.3g}, on {days} day(s)")
+            warn(
+                f"the {self.name} variance was held at its floor, {self._base.filter_floor:.3g}, on {days} day(s)"
+            )
         return tape.variance.copy(), self._at(tape.wide[-1], tape.narrow[-1])
 
     def _mean(self) -> float:
@@ -76,6 +78,7 @@ class Process(Dynamics):
     variance_ratio: float = 1.0
 
     key: ClassVar[str]
+    title: ClassVar[str] = "a variance process"
     parameter_names: ClassVar[tuple[str, ...]]
     # The first is always the variance of the next return.
     state_names: ClassVar[tuple[str, ...]] = ("variance",)
@@ -249,7 +252,12 @@ class Process(Dynamics):
 
     def _values(self, neutral: bool = False) -> Values:
         measure = [self.variance_ratio**0.5, 1.0] if neutral else [1.0, 0.0]
-        numbers = [*measure, self.floor, self.filter_floor, *(getattr(self, n) for n in self.parameter_names)]
+        numbers = [
+            *measure,
+            self.floor,
+            self.filter_floor,
+            *(getattr(self, n) for n in self.parameter_names),
+        ]
         wide = np.array([0.0] * STATE + list(self._state()))
         return Values(np.array(numbers), _NO_WEIGHTS, wide, _NO_WEIGHTS)
 

@@ -86,7 +86,17 @@ def _backward(
             for slot in range(NARROW_SLOTS):
                 narrow[slot] = narrows[day - 1, slot]
             shock = (excess[day - 1],)
-            retreat(numbers, weights, wides[day - 1], narrow, shock, d_numbers, d_weights, d_wide, d_narrow)
+            retreat(
+                numbers,
+                weights,
+                wides[day - 1],
+                narrow,
+                shock,
+                d_numbers,
+                d_weights,
+                d_wide,
+                d_narrow,
+            )
 
 
 @cache

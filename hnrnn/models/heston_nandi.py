@@ -27,6 +27,7 @@ class HestonNandi(AffineProcess):
     gamma: float
 
     key = "hn"
+    title = "Heston-Nandi"
     parameter_names = ("omega", "alpha", "beta", "gamma", "lam")
     # The fourth is the signed root of αγ²'s share of the persistence: at ±1, beta is zero.
     bounds: ClassVar = {
@@ -36,7 +37,11 @@ class HestonNandi(AffineProcess):
         "beta": (-1, 1),
         "lam": (-2, 2),
     }
-    starts = ((0.0, 0.03, 0.97, 0.45, 0.0), (0.002, 0.008, 0.99, 0.0, 0.0), (0.02, 0.08, 0.9, 0.8, 0.0))
+    starts = (
+        (0.0, 0.03, 0.97, 0.45, 0.0),
+        (0.002, 0.008, 0.99, 0.0, 0.0),
+        (0.02, 0.08, 0.9, 0.8, 0.0),
+    )
 
     @staticmethod
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:
@@ -44,7 +49,13 @@ class HestonNandi(AffineProcess):
 
     @classmethod
     def from_persistence(
-        cls, *, long_run_variance: float, persistence: float, alpha: float, gamma: float, **rest: Any
+        cls,
+        *,
+        long_run_variance: float,
+        persistence: float,
+        alpha: float,
+        gamma: float,
+        **rest: Any,
     ) -> Self:
         """The same model written as h' = h̄ + φ(h - h̄) + α(z² - 1 - 2γ√h z)."""
         omega, beta = long_run_variance * (1 - persistence) - alpha, persistence - alpha * gamma**2
@@ -84,7 +95,13 @@ class HestonNandi(AffineProcess):
         return ("omega", "alpha", "beta")
 
     def affine(self) -> Affine:
-        parts = ([self.variance], [self.omega], [[self.persistence]], [self.alpha], [self.alpha * self.gamma])
+        parts = (
+            [self.variance],
+            [self.omega],
+            [[self.persistence]],
+            [self.alpha],
+            [self.alpha * self.gamma],
+        )
         return Affine(*map(np.array, parts))
 
     @staticmethod
@@ -100,4 +117,10 @@ class HestonNandi(AffineProcess):
 
     def coordinates(self, level: float) -> tuple[float, ...]:
         leverage = self.gamma * (self.alpha / max(self.persistence, 1e-12)) ** 0.5
-        return self.omega / level, self.alpha / level, self.persistence, leverage, self.lam * level**0.5
+        return (
+            self.omega / level,
+            self.alpha / level,
+            self.persistence,
+            leverage,
+            self.lam * level**0.5,
+        )

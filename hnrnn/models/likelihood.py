@@ -30,7 +30,9 @@ def log_density_slopes(variance: Array, shock: Array, nu: float | None) -> tuple
     return -0.5 / variance, -shock if nu is None else -(nu + 1) * shock / (nu - 2 + shock**2)
 
 
-def jacobian(function: Callable[[Array], Array], x: Array, low: Array, high: Array, step: Any = _STEP) -> Array:
+def jacobian(
+    function: Callable[[Array], Array], x: Array, low: Array, high: Array, step: Any = _STEP
+) -> Array:
     """Central differences that never leave the box; a column a coordinate."""
     columns = []
     for i, size in enumerate(np.broadcast_to(step, x.shape)):

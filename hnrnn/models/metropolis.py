@@ -38,7 +38,9 @@ def sample_posterior(likelihood: Likelihood, start: Array, draws: int, seed: int
             if step < burn_in:
                 log_scale += (acceptance - _TARGET_ACCEPTANCE) / (10 + step) ** 0.6
                 if step >= 2 * _ADAPT_EVERY and step % _ADAPT_EVERY == 0:
-                    root = np.linalg.cholesky(np.cov(chain[step // 4 : step].T) + 0.01 * first_shape)
+                    root = np.linalg.cholesky(
+                        np.cov(chain[step // 4 : step].T) + 0.01 * first_shape
+                    )
             advance()
     return chain[burn_in:]
 
@@ -60,7 +62,9 @@ def posterior_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The draws as parameters, and their means, deviations, 95% intervals and effective sizes."""
     points, positions = np.unique(chain, axis=0, return_inverse=True)
-    draws = pd.DataFrame([parameters(x) for x in points]).iloc[positions.ravel()].reset_index(drop=True)
+    draws = (
+        pd.DataFrame([parameters(x) for x in points]).iloc[positions.ravel()].reset_index(drop=True)
+    )
     summary = {
         "estimate": draws.mean(),
         "stderr": draws.std(),

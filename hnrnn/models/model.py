@@ -111,10 +111,16 @@ class Model(ABC):
     def _has_seen(self, sample: Sample) -> bool:
         if self.as_of is not None and sample.is_dated:
             return bool(sample.index[0] <= self.as_of)
-        return bool(self._origin and np.array_equal(sample.returns[:_OPENING_DAYS], self._origin.opening))
+        return bool(
+            self._origin and np.array_equal(sample.returns[:_OPENING_DAYS], self._origin.opening)
+        )
 
     def _continue(self, sample: Sample) -> tuple[Array, Self]:
-        if self.as_of is not None and sample.is_dated and series.is_stale(self.as_of, sample.index[0]):
+        if (
+            self.as_of is not None
+            and sample.is_dated
+            and series.is_stale(self.as_of, sample.index[0])
+        ):
             warn(
                 f"the model's state is of {self.as_of:%Y-%m-%d} and the returns start on "
                 f"{sample.index[0]:%Y-%m-%d}; the days between are missing"
@@ -129,7 +135,9 @@ class Model(ABC):
         is annual, a number or a series, and defaults to the last rate of the fit.
         """
         sample = self._sample(returns, rate, realized)
-        variances, _ = self._roll(sample, True) if self._has_seen(sample) else self._continue(sample)
+        variances, _ = (
+            self._roll(sample, True) if self._has_seen(sample) else self._continue(sample)
+        )
         return pd.Series(variances, index=sample.index, name="variance")
 
     def update(self, new_returns: Any, *, rate: Any = None, realized: Any = None) -> Self:
@@ -146,6 +154,10 @@ class Model(ABC):
 
 def check_model(model: Any) -> Model:
     if not isinstance(model, Model):
-        hint = "its .model" if hasattr(model, "model") else "one from hnrnn.fit(...).model or hnrnn.load"
+        hint = (
+            "its .model"
+            if hasattr(model, "model")
+            else "one from hnrnn.fit(...).model or hnrnn.load"
+        )
         raise InputError(f"expected a model, got {type(model).__name__}; pass {hint}")
     return model

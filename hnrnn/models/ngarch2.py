@@ -26,6 +26,7 @@ class TwoFactorNGARCH(Process):
     long_component: Any = None
 
     key = "ngarch2"
+    title = "two-factor NGARCH"
     parameter_names = ("omega", "alpha1", "beta1", "theta1", "alpha2", "beta2", "theta2", "lam")
     state_names = ("variance", "long_component")
     # A factor's load, α(1 + θ²)/(1 - β), is the share of the long-run variance that it feeds back.
@@ -44,7 +45,10 @@ class TwoFactorNGARCH(Process):
         (0.05, 0.95, 0.3, 0.8, 0.0, 0.98, 0.0, 0.0),
         (0.05, 0.97, 0.75, 0.4, 2.0, 0.98, 1.0, 0.0),
     )
-    neutral_starts = ((0.1, 0.95, 0.5, 0.6, 1.2, 0.985, 3.0, 0.0), (0.1, 0.97, 0.5, 0.05, 0.8, 0.88, 2.0, 0.0))
+    neutral_starts = (
+        (0.1, 0.95, 0.5, 0.6, 1.2, 0.985, 3.0, 0.0),
+        (0.1, 0.97, 0.5, 0.05, 0.8, 0.88, 2.0, 0.0),
+    )
 
     @staticmethod
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:
@@ -54,7 +58,9 @@ class TwoFactorNGARCH(Process):
         return short + long, long
 
     def _feedback(self) -> tuple[float, float]:
-        return self.alpha1 * (1 + self.theta1 * self.theta1), self.alpha2 * (1 + self.theta2 * self.theta2)
+        return self.alpha1 * (1 + self.theta1 * self.theta1), self.alpha2 * (
+            1 + self.theta2 * self.theta2
+        )
 
     def _loads(self) -> tuple[float, float]:
         short, long = self._feedback()

@@ -55,7 +55,9 @@ class Recursion:
         """The return's deviation over the process's own."""
         return 1
 
-    def feed(self, read: Read, z: Number, excess: Number, state: list[Number]) -> dict[Slot, Number]:
+    def feed(
+        self, read: Read, z: Number, excess: Number, state: list[Number]
+    ) -> dict[Slot, Number]:
         """What the day hands to the units."""
         return {}
 
@@ -114,7 +116,9 @@ def _lane_loop(stage: Stage, real: str, adjoint: bool = False) -> list[str]:
         totals: dict[Slot, Number] = dict.fromkeys(results, 0)
         for slot, term in loads.items():
             if term in shares and slot[0] != "shock":
-                totals[slot] = shares[term] + (0 if slot in results else trace.load(_place(slot, True)))
+                totals[slot] = shares[term] + (
+                    0 if slot in results else trace.load(_place(slot, True))
+                )
         results = totals
     body = trace.source({_place(slot, adjoint): value for slot, value in results.items()}, real)
     return ["for lane in range(LANES):", *_indent(body)] if body else []
@@ -137,7 +141,9 @@ def _function(name: str, arguments: str, body: list[str]) -> FunctionType:
 
 
 @cache
-def forward_bindings(recursion: Recursion, observed: bool, unrolled: bool = False) -> dict[str, Any]:
+def forward_bindings(
+    recursion: Recursion, observed: bool, unrolled: bool = False
+) -> dict[str, Any]:
     """`advance` moves every lane one day. `observe` writes the next return's variance."""
 
     def variance(read: Read) -> dict[Slot, Number]:

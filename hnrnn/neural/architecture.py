@@ -14,7 +14,10 @@ MOST_UNITS = 64
 MOST_LOG_FACTOR = 4.0
 
 # In torch's order, which calls them r, z, n and i, f, g, o.
-GATES = {"gru": ("reset", "update", "candidate"), "lstm": ("input", "forget", "candidate", "output")}
+GATES = {
+    "gru": ("reset", "update", "candidate"),
+    "lstm": ("input", "forget", "candidate", "output"),
+}
 MEMORY_GATE = {"gru": "update", "lstm": "forget"}
 
 
@@ -70,10 +73,18 @@ class Architecture:
                 )
 
     @classmethod
-    def of(cls, cell: str, hidden: int, gates: Any = None, inputs: Any = None, components: bool = False) -> Self:
+    def of(
+        cls, cell: str, hidden: int, gates: Any = None, inputs: Any = None, components: bool = False
+    ) -> Self:
         chosen = (MEMORY_GATE[cell],) if gates is None else _names(gates)
         chosen = GATES[cell] if chosen == ("all",) else tuple(dict.fromkeys(chosen))
-        return cls(cell, hidden, chosen, DEFAULT_INPUTS if inputs is None else _names(inputs), bool(components))
+        return cls(
+            cell,
+            hidden,
+            chosen,
+            DEFAULT_INPUTS if inputs is None else _names(inputs),
+            bool(components),
+        )
 
     @property
     def drivers(self) -> int:
@@ -114,7 +125,9 @@ class Architecture:
         raw = dot(weights, hidden, bias + power * log(base_variance))
         return minimum(maximum(raw, -MOST_LOG_FACTOR), MOST_LOG_FACTOR)
 
-    def features(self, process: Any, level: Number, z: Number, excess: Number, state: Any) -> tuple[list[Number], list[Number]]:
+    def features(
+        self, process: Any, level: Number, z: Number, excess: Number, state: Any
+    ) -> tuple[list[Number], list[Number]]:
         """The cell's inputs and its volatility drivers, from the base state after the day."""
         per_level = 1 / level
         day = Day(z, excess * sqrt(per_level), state[0] * per_level)
@@ -128,7 +141,9 @@ class Architecture:
             bias = dot(row[blocks[gate, "bias"]], drivers if gate in self.gates else [1])
             total = dot(row[blocks[gate, "input"]], inputs, bias)
             if (gate, "hidden_bias") in blocks:
-                memory = dot(row[blocks[gate, "hidden"]], hidden, row[blocks[gate, "hidden_bias"].start])
+                memory = dot(
+                    row[blocks[gate, "hidden"]], hidden, row[blocks[gate, "hidden_bias"].start]
+                )
                 total = total + gates["reset"] * memory
             else:
                 total = dot(row[blocks[gate, "hidden"]], hidden, total)
@@ -161,8 +176,12 @@ class GatedRecursion(Recursion):
         base_variance = read("wide", STATE) * (1 / self._level(read))
         return exp(0.5 * self.architecture.log_factor(readout, hidden, base_variance))
 
-    def feed(self, read: Read, z: Number, excess: Number, state: list[Number]) -> dict[Slot, Number]:
-        inputs, drivers = self.architecture.features(self.process, self._level(read), z, excess, state)
+    def feed(
+        self, read: Read, z: Number, excess: Number, state: list[Number]
+    ) -> dict[Slot, Number]:
+        inputs, drivers = self.architecture.features(
+            self.process, self._level(read), z, excess, state
+        )
         features = [*inputs, *drivers, *(read("narrow", i) for i in range(self.units))]
         return {("narrow", self.architecture.state_size + i): v for i, v in enumerate(features)}
 

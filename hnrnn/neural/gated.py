@@ -44,13 +44,22 @@ class GatedModel(Dynamics):
         shape = self.architecture
         check_base(self.base)
         if shape.components and len(self.base.state_names) < 2:
-            raise InputError(f"components=True needs a two-part base such as chn, not {self.base.name}")
-        object.__setattr__(self, "level", checks.single("level", checks.positive("level", self.level)))
-        sizes = {"weights": shape.readout_size + shape.hidden * shape.row_size, "cell_state": shape.state_size}
+            raise InputError(
+                f"components=True needs a two-part base such as chn, not {self.base.name}"
+            )
+        object.__setattr__(
+            self, "level", checks.single("level", checks.positive("level", self.level))
+        )
+        sizes = {
+            "weights": shape.readout_size + shape.hidden * shape.row_size,
+            "cell_state": shape.state_size,
+        }
         for name, size in sizes.items():
             array = checks.finite(name, getattr(self, name))
             if array.shape != (size,):
-                raise InputError(f"{name} must hold {size} numbers for this network, got {array.size}")
+                raise InputError(
+                    f"{name} must hold {size} numbers for this network, got {array.size}"
+                )
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 
@@ -68,16 +77,26 @@ class GatedModel(Dynamics):
         level: float | None = None,
     ) -> Self:
         """A network that equals `base`, with units that remember for 2 to about 30 days."""
-        shape = Architecture.of(checks.choice("cell", cell, MEMORY_GATE), hidden, gates, inputs, components)
+        shape = Architecture.of(
+            checks.choice("cell", cell, MEMORY_GATE), hidden, gates, inputs, components
+        )
         generator = np.random.default_rng(checks.seed(seed))
         rows = generator.normal(0, 0.05, (shape.hidden, shape.row_size))
-        first_input = {gate: block.start for (gate, source), block in shape.blocks.items() if source == "input"}
+        first_input = {
+            gate: block.start for (gate, source), block in shape.blocks.items() if source == "input"
+        }
         # Each unit leans on one input, so that every input is heard at short and long memories.
         heard = [i for i, name in enumerate(shape.inputs) if name != "constant"] or [0]
-        rows[range(shape.hidden), first_input["candidate"] + np.resize(heard, shape.hidden)] += _FIRST_WEIGHT_SIZE
+        rows[range(shape.hidden), first_input["candidate"] + np.resize(heard, shape.hidden)] += (
+            _FIRST_WEIGHT_SIZE
+        )
         memory = np.log(np.geomspace(2, 30, shape.hidden + 2)[1:-1])
         # An LSTM starts as a GRU does: it takes in as much as it forgets.
-        for gate, bias in ({"update": memory} if cell == "gru" else {"forget": memory, "input": -memory, "output": 2.0}).items():
+        for gate, bias in (
+            {"update": memory}
+            if cell == "gru"
+            else {"forget": memory, "input": -memory, "output": 2.0}
+        ).items():
             if "constant" in shape.inputs:
                 rows[:, first_input[gate] + shape.inputs.index("constant")] += bias
             else:
@@ -111,7 +130,10 @@ class GatedModel(Dynamics):
     def variance(self) -> float:  # type: ignore[override]
         shape = self.architecture
         readout, hidden = self.weights[: shape.readout_size], self.cell_state[: shape.hidden]
-        return float(self.base.variance * np.exp(shape.log_factor(readout, hidden, self.base.variance / self.level)))
+        return float(
+            self.base.variance
+            * np.exp(shape.log_factor(readout, hidden, self.base.variance / self.level))
+        )
 
     def to_torch(self) -> "GatedNetwork":
         """The same network as a `torch.nn.Module`, in its current state."""
@@ -126,7 +148,9 @@ class GatedModel(Dynamics):
         features = recursion.split_features(tape.narrow[1:, shape.state_size :].T)
         rows = self.weights[shape.readout_size :].reshape(shape.hidden, -1).T[:, :, None]
         gates = shape.activations(rows, *features)
-        return pd.DataFrame({name: values.mean(0) for name, values in gates.items()}, index=sample.index)
+        return pd.DataFrame(
+            {name: values.mean(0) for name, values in gates.items()}, index=sample.index
+        )
 
     @property
     def _base(self) -> Process:

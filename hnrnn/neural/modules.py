@@ -22,7 +22,9 @@ class VolatilityGatedCell(nn.Module):
 
     kind: str
 
-    def __init__(self, input_size: int, hidden_size: int, gates: Any = None, volatility_size: int = 1) -> None:
+    def __init__(
+        self, input_size: int, hidden_size: int, gates: Any = None, volatility_size: int = 1
+    ) -> None:
         super().__init__()
         self.gates = Architecture.of(self.kind, hidden_size, gates).gates
         rows = len(GATES[self.kind]) * hidden_size
@@ -32,23 +34,35 @@ class VolatilityGatedCell(nn.Module):
 
         self.weight_ih, self.weight_hh = weights(rows, input_size), weights(rows, hidden_size)
         # A list in the order of the gates: "update" is not a legal key of a ParameterDict.
-        self.bias = nn.ParameterList(weights(hidden_size, volatility_size if g in self.gates else 1) for g in GATES[self.kind])
+        self.bias = nn.ParameterList(
+            weights(hidden_size, volatility_size if g in self.gates else 1)
+            for g in GATES[self.kind]
+        )
         if self.kind == "gru":
             self.bias_hn = weights(hidden_size, 1)
 
-    def gate_terms(self, x: Tensor, volatility: Tensor, hidden: Tensor) -> list[tuple[Tensor, Tensor]]:
+    def gate_terms(
+        self, x: Tensor, volatility: Tensor, hidden: Tensor
+    ) -> list[tuple[Tensor, Tensor]]:
         """For each gate: the input's part with the bias, and the hidden state's part."""
         names = GATES[self.kind]
         from_input = (x @ self.weight_ih.T).chunk(len(names), -1)
         from_hidden = (hidden @ self.weight_hh.T).chunk(len(names), -1)
-        biases = [volatility @ bias.T if name in self.gates else bias[:, 0] for name, bias in zip(names, self.bias, strict=True)]
+        biases = [
+            volatility @ bias.T if name in self.gates else bias[:, 0]
+            for name, bias in zip(names, self.bias, strict=True)
+        ]
         return [(a + bias, b) for a, bias, b in zip(from_input, biases, from_hidden, strict=True)]
 
     def blocks(self) -> list[Tensor]:
         """The weights in the order of `Architecture.blocks`."""
         count = len(self.bias)
-        parts = zip(self.weight_ih.chunk(count), self.weight_hh.chunk(count), self.bias, strict=True)
-        return [block for gate in parts for block in gate] + ([self.bias_hn] if self.kind == "gru" else [])
+        parts = zip(
+            self.weight_ih.chunk(count), self.weight_hh.chunk(count), self.bias, strict=True
+        )
+        return [block for gate in parts for block in gate] + (
+            [self.bias_hn] if self.kind == "gru" else []
+        )
 
 
 class VolatilityGRUCell(VolatilityGatedCell):
@@ -81,7 +95,9 @@ _CELLS = {"gru": VolatilityGRUCell, "lstm": VolatilityLSTMCell}
 
 class _CompiledFilter(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, recursion: Recursion, excess: Tensor, *inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        ctx: Any, recursion: Recursion, excess: Tensor, *inputs: Tensor
+    ) -> tuple[Tensor, Tensor]:
         arrays = [np.array(tensor.detach().cpu().double().numpy()) for tensor in (excess, *inputs)]
         values = Values(*arrays[1:])
         tape = run_filter(recursion, values, arrays[0])
@@ -110,7 +126,9 @@ class GatedNetwork(nn.Module):
         self.base = nn.Parameter(torch.tensor(values.numbers[PARAMETERS:-1]))
         self.readout = nn.Parameter(torch.tensor(values.weights[: shape.readout_size]))
         with torch.random.fork_rng(devices=[]):
-            self.cell = _CELLS[shape.cell](len(shape.inputs), shape.hidden, shape.gates, shape.drivers).double()
+            self.cell = _CELLS[shape.cell](
+                len(shape.inputs), shape.hidden, shape.gates, shape.drivers
+            ).double()
         rows = torch.tensor(values.weights[shape.readout_size :]).reshape(shape.hidden, -1)
         with torch.no_grad():
             for block, columns in zip(self.cell.blocks(), shape.blocks.values(), strict=True):
@@ -127,7 +145,9 @@ class GatedNetwork(nn.Module):
         days = []
         for driver in drivers.unbind(-1):
             vol, hidden = state[0].sqrt(), memory[..., : shape.hidden].unbind(-1)
-            variance = state[0] * shape.log_factor(self.readout, hidden, state[0] / model.level).exp()
+            variance = (
+                state[0] * shape.log_factor(self.readout, hidden, state[0] / model.level).exp()
+            )
             mean = process.sharpe(p, vol) * vol
             if measure == "Q":
                 neutral_variance = process.variance_ratio * variance
@@ -139,7 +159,9 @@ class GatedNetwork(nn.Module):
             state = list(process.step(p, state, z, vol))
             state[0] = state[0].clamp(process.floor if measure else process.filter_floor, CEILING)
             inputs, volatility = shape.features(process, model.level, z, excess, state)
-            memory = self.cell(torch.stack([x * ones for x in inputs], -1), torch.stack(volatility, -1), memory)
+            memory = self.cell(
+                torch.stack([x * ones for x in inputs], -1), torch.stack(volatility, -1), memory
+            )
         variances, shocks, returns = (torch.stack(column, -1) for column in zip(*days, strict=True))
         return variances, shocks, returns
 
@@ -153,7 +175,9 @@ class GatedNetwork(nn.Module):
 
     def _weights(self) -> Tensor:
         if type(self.cell).forward is not _CELLS[self.model.architecture.cell].forward:
-            raise InputError("the compiled engine runs the built-in cells only, and this cell has its own forward")
+            raise InputError(
+                "the compiled engine runs the built-in cells only, and this cell has its own forward"
+            )
         return torch.cat([self.readout, torch.cat(self.cell.blocks(), 1).flatten()])
 
     def loglik(self, excess_returns: Tensor, compiled: bool = True) -> Tensor:
@@ -161,7 +185,9 @@ class GatedNetwork(nn.Module):
         if compiled:
             numbers, _, wide, narrow = map(self.base.new_tensor, self.model._values())
             numbers = torch.cat([numbers[:PARAMETERS], self.base, numbers[-1:]])
-            variance, z = _CompiledFilter.apply(self.model._recursion, excess_returns, numbers, self._weights(), wide, narrow)  # type: ignore[no-untyped-call]
+            variance, z = _CompiledFilter.apply(
+                self.model._recursion, excess_returns, numbers, self._weights(), wide, narrow
+            )  # type: ignore[no-untyped-call]
         else:
             variance, z = self(excess_returns)
         return -0.5 * (torch.log(2 * torch.pi * variance) + z**2).sum()
@@ -169,4 +195,8 @@ class GatedNetwork(nn.Module):
     def to_model(self) -> GatedModel:
         """The hnrnn model with the current parameters, in the state this module starts from."""
         values = dict(zip(self.model.base.parameter_names, self.base.tolist(), strict=True))
-        return replace(self.model, base=replace(self.model.base, **values), weights=self._weights().detach().cpu().numpy())
+        return replace(
+            self.model,
+            base=replace(self.model.base, **values),
+            weights=self._weights().detach().cpu().numpy(),
+        )

@@ -26,7 +26,9 @@ class Packing:
 
     @property
     def bounds(self) -> list[tuple[float | None, float | None]]:
-        box = zip((self.low - self.centre) / self.unit, (self.high - self.centre) / self.unit, strict=True)
+        box = zip(
+            (self.low - self.centre) / self.unit, (self.high - self.centre) / self.unit, strict=True
+        )
         return [*box, *[(None, None)] * len(self.template.weights)]
 
     @property
@@ -37,7 +39,11 @@ class Packing:
         return np.clip(self.centre + self.unit * vector[: len(self.centre)], self.low, self.high)
 
     def model(self, vector: Array) -> GatedModel:
-        return replace(self.template, base=self.base_at(self.coordinates(vector)), weights=vector[len(self.centre) :])
+        return replace(
+            self.template,
+            base=self.base_at(self.coordinates(vector)),
+            weights=vector[len(self.centre) :],
+        )
 
     def gradient(self, vector: Array, by_values: Values) -> Array:
         """Carries the filter's derivatives back to the vector."""
@@ -45,5 +51,7 @@ class Packing:
         def weighted(x: Array) -> Array:
             return by_values.along_base(self.base_at(x)._values())
 
-        by_coordinates = jacobian(weighted, self.coordinates(vector), self.low, self.high, 1e-5 * self.unit)
+        by_coordinates = jacobian(
+            weighted, self.coordinates(vector), self.low, self.high, 1e-5 * self.unit
+        )
         return np.concatenate([by_coordinates * self.unit, by_values.weights])

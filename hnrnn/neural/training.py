@@ -34,7 +34,15 @@ _PATIENCE = 10
 # A refit keeps the earlier choice of penalty until the sample has grown by a year.
 _REVALIDATE_DAYS = 252
 # Loose recurrent and gate weights are what learns regimes that never return.
-_STIFFNESS = {"base": 300.0, "readout": 0.1, "level": 1.0, "power": 1.0, "candidate": 1.0, "gate": 3.0, "hidden": 30.0}
+_STIFFNESS = {
+    "base": 300.0,
+    "readout": 0.1,
+    "level": 1.0,
+    "power": 1.0,
+    "candidate": 1.0,
+    "gate": 3.0,
+    "hidden": 30.0,
+}
 # In standard errors of the validation gain: what it takes to change the penalty, or to stop.
 _EVIDENCE = {"stronger": 1.5, "weaker": 3.0, "stop": 3.0}
 _GRADIENT_TOLERANCE = 2e-3
@@ -79,15 +87,24 @@ class _Problem:
         shape, base_size = self.packing.template.architecture, len(self.packing.centre)
         row = np.empty(shape.row_size)
         for (gate, source), block in shape.blocks.items():
-            row[block] = _STIFFNESS["hidden" if source == "hidden" else "candidate" if gate == "candidate" else "gate"]
-        readout = [_STIFFNESS["readout"]] * shape.hidden + [_STIFFNESS["level"], _STIFFNESS["power"]]
-        return np.concatenate([[_STIFFNESS["base"]] * base_size, readout, np.tile(row, shape.hidden)])
+            row[block] = _STIFFNESS[
+                "hidden" if source == "hidden" else "candidate" if gate == "candidate" else "gate"
+            ]
+        readout = [_STIFFNESS["readout"]] * shape.hidden + [
+            _STIFFNESS["level"],
+            _STIFFNESS["power"],
+        ]
+        return np.concatenate(
+            [[_STIFFNESS["base"]] * base_size, readout, np.tile(row, shape.hidden)]
+        )
 
     def evaluate(self, vector: Array, penalty: float) -> tuple[float, Array, Array]:
         """The mean penalised loss, its gradient, and each day's log-likelihood."""
         model, days = self.packing.model(vector), self.days
         terms, tape, seeds = loglik_gradient(model, self.excess, days)
-        by_values = filter_gradient(model._recursion, model._values(), self.excess[:days], tape, seeds)
+        by_values = filter_gradient(
+            model._recursion, model._values(), self.excess[:days], tape, seeds
+        )
         offset = vector - self.packing.origin
         pull = penalty * self.stiffness * offset
         loss = pull @ offset - terms[:days].sum()
@@ -96,7 +113,9 @@ class _Problem:
             return 1e3, np.zeros(len(vector)), terms
         return loss / days, gradient / days, terms
 
-    def descend(self, start: Array, penalty: float, steps: int, tick: Callable[[], None]) -> _Outcome:
+    def descend(
+        self, start: Array, penalty: float, steps: int, tick: Callable[[], None]
+    ) -> _Outcome:
         """L-BFGS for at most `steps`. With validation days, the step that did best on them."""
         from scipy.optimize import minimize
 
@@ -116,12 +135,16 @@ class _Problem:
                 return len(trail) - 1
             held_out = np.nan_to_num([terms for _, terms in trail], nan=-1e3, neginf=-1e3)
             shortfall = held_out[held_out.sum(1).argmax()] - held_out
-            return int(np.flatnonzero(shortfall.sum(1) <= _EVIDENCE["stop"] * _noise(shortfall))[-1])
+            return int(
+                np.flatnonzero(shortfall.sum(1) <= _EVIDENCE["stop"] * _noise(shortfall))[-1]
+            )
 
         def record(vector: Array) -> None:
             held_out = latest[0][self.days :]
             trail.append((vector.copy(), held_out))
-            losses.append((-latest[0][: self.days].mean(), -held_out.mean() if validating else np.nan))
+            losses.append(
+                (-latest[0][: self.days].mean(), -held_out.mean() if validating else np.nan)
+            )
             tick()
             if len(losses) - best_step() > _PATIENCE:
                 raise StopIteration
@@ -130,30 +153,53 @@ class _Problem:
         record(start)
         converged = True
         if steps:
-            options = {"maxiter": steps, "gtol": 0.1 * _GRADIENT_TOLERANCE, "ftol": 1e-10, "maxcor": 20}
-            found = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=self.packing.bounds, callback=record, options=options)
+            options = {
+                "maxiter": steps,
+                "gtol": 0.1 * _GRADIENT_TOLERANCE,
+                "ftol": 1e-10,
+                "maxcor": 20,
+            }
+            found = minimize(
+                objective,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=self.packing.bounds,
+                callback=record,
+                options=options,
+            )
             low, high = np.array(self.packing.bounds, dtype=float).T
             projected = np.fmin(np.fmax(found.x - found.jac, low), high) - found.x
             converged = bool(np.abs(projected).max() < _GRADIENT_TOLERANCE)
         vector, held_out = trail[best_step()]
-        return _Outcome(vector, best_step(), held_out, converged, len(losses) - best_step() > _PATIENCE, losses)
+        return _Outcome(
+            vector, best_step(), held_out, converged, len(losses) - best_step() > _PATIENCE, losses
+        )
 
 
-def _problem(template: GatedModel, sample: Sample, days: int, near: Fit | None) -> tuple[_Problem, Fit, Space]:
+def _problem(
+    template: GatedModel, sample: Sample, days: int, near: Fit | None
+) -> tuple[_Problem, Fit, Space]:
     """Centred on the base fitted to the training days alone."""
     process, student, training = type(template.base), template.nu is not None, sample[:days]
     base = fit_process(process, student, training, previous=near, errors=False)
     excess = training.excess
     # The degrees of freedom stay the base's, since the compiled pass does not carry them.
-    space = Space(process, float(np.mean(excess**2)), fixed={"nu": base.model.nu} if student else {})
+    space = Space(
+        process, float(np.mean(excess**2)), fixed={"nu": base.model.nu} if student else {}
+    )
     centre = space.locate(base.model)  # type: ignore[arg-type]
 
     def base_at(x: Array) -> Process:
         return space.started(x, excess)
 
     scores = jacobian(lambda x: daily_loglik(base_at(x), training), centre, space.low, space.high)
-    unit = np.minimum(1 / np.maximum(np.sqrt(np.mean(scores**2, axis=0)), 1e-9), 0.25 * (space.high - space.low))
-    packing = Packing(replace(template, level=space.level), base_at, centre, unit, space.low, space.high)
+    unit = np.minimum(
+        1 / np.maximum(np.sqrt(np.mean(scores**2, axis=0)), 1e-9), 0.25 * (space.high - space.low)
+    )
+    packing = Packing(
+        replace(template, level=space.level), base_at, centre, unit, space.low, space.high
+    )
     return _Problem(packing, sample.excess, days), base, space
 
 
@@ -172,16 +218,23 @@ def _choose(outcomes: dict[float, _Outcome]) -> float:
     return max(margins, key=lambda penalty: margins[penalty])
 
 
-def _validate(part: _Problem, penalties: tuple[float, ...], steps: int, tick: Callable[[], None]) -> pd.DataFrame:
+def _validate(
+    part: _Problem, penalties: tuple[float, ...], steps: int, tick: Callable[[], None]
+) -> pd.DataFrame:
     """The losses at every step of every penalty, with the one step that is `chosen`."""
-    outcomes = {penalty: part.descend(part.packing.origin, penalty, steps, tick) for penalty in penalties}
+    outcomes = {
+        penalty: part.descend(part.packing.origin, penalty, steps, tick) for penalty in penalties
+    }
     best = _choose(outcomes)
     rows = [
         (penalty, step, *losses, penalty == best and step == outcome.steps, outcome.stopped_early)
         for penalty, outcome in outcomes.items()
         for step, losses in enumerate(outcome.losses)
     ]
-    return pd.DataFrame(rows, columns=["penalty", "step", "training_loss", "validation_loss", "chosen", "stopped_early"])
+    return pd.DataFrame(
+        rows,
+        columns=["penalty", "step", "training_loss", "validation_loss", "chosen", "stopped_early"],
+    )
 
 
 def fit_gated(
@@ -205,19 +258,35 @@ def fit_gated(
     """See `hnrnn.fit` for the options."""
     steps = checks.count("steps", steps, 0, 100_000)
     if not 0.05 <= checks.single("validation", checks.finite("validation", validation)) <= 0.5:
-        raise InputError(f"validation is the share of the days held out, from 0.05 to 0.5, got {validation}")
+        raise InputError(
+            f"validation is the share of the days held out, from 0.05 to 0.5, got {validation}"
+        )
     if penalty is not None and checks.single("penalty", checks.finite("penalty", penalty)) < 0:
         raise InputError(f"penalty must not be negative, got {penalty}")
     space = Space(process, 1e-4, student)
     template = GatedModel.untrained(
-        space.build(space.starts()[0]), cell, hidden=hidden, gates=gates, inputs=inputs, components=components, seed=seed
+        space.build(space.starts()[0]),
+        cell,
+        hidden=hidden,
+        gates=gates,
+        inputs=inputs,
+        components=components,
+        seed=seed,
     )
     penalties = PENALTIES if penalty is None else (float(penalty),)
     earlier: Any = previous and previous.model
-    whole, base, space = _problem(template, sample, len(sample), previous and replace(previous, model=earlier.base))
-    with progress_bar(f"training {template.name}", (len(penalties) + 1) * (steps + 1), progress) as tick:
+    whole, base, space = _problem(
+        template, sample, len(sample), previous and replace(previous, model=earlier.base)
+    )
+    with progress_bar(
+        f"training {template.name}", (len(penalties) + 1) * (steps + 1), progress
+    ) as tick:
         start = whole.packing.origin
-        if previous and previous.nobs // _REVALIDATE_DAYS == len(sample) // _REVALIDATE_DAYS:
+        if (
+            previous
+            and len(previous.training)
+            and previous.nobs // _REVALIDATE_DAYS == len(sample) // _REVALIDATE_DAYS
+        ):
             history = previous.training
         else:
             part, _, _ = _problem(template, sample, round(len(sample) * (1 - validation)), base)
@@ -225,13 +294,19 @@ def fit_gated(
         chosen = history[history["chosen"]].iloc[0]
         if earlier and not chosen["stopped_early"]:
             start[len(space.bounds) :] = earlier.weights
-        final = whole.descend(start, chosen["penalty"], int(chosen["step"]) if chosen["stopped_early"] else steps, tick)
+        final = whole.descend(
+            start,
+            chosen["penalty"],
+            int(chosen["step"]) if chosen["stopped_early"] else steps,
+            tick,
+        )
     started = whole.packing.model(final.vector)
     model, variance = finished(started, sample)
     return Fit(
         model=model,
         loglik=float(daily_loglik(started, sample).sum()),
-        converged=final.converged or bool(chosen["stopped_early"] and final.steps == chosen["step"]),
+        converged=final.converged
+        or bool(chosen["stopped_early"] and final.steps == chosen["step"]),
         variance=pd.Series(variance, index=sample.index, name="variance"),
         parameters=parameter_table(model.parameters),
         parameter_count=base.parameter_count + len(model.weights),

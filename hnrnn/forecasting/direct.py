@@ -1,0 +1,114 @@
+"""Forecasters that map a history straight to one horizon's variance, as ordinary models."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hnrnn._core.errors import InputError
+from hnrnn._core.units import Array
+from hnrnn.models.fit import Fit, parameter_table
+from hnrnn.models.likelihood import log_density
+from hnrnn.models.model import Model, Origin, Sample
+
+# No forecast is below this share of the training variance, whatever the loss it was trained on.
+LEAST_SHARE = 2e-3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Predictor(ABC):
+    """Everything in it, `level` too, comes from the training window alone."""
+
+    level: float
+    target: str
+    horizon: int
+
+    @abstractmethod
+    def raw(self, sample: Sample, first: int) -> Array:
+        """At each origin from `first` to len(sample), a forecast from the days before it."""
+
+    def predict(self, sample: Sample, first: int) -> Array:
+        return np.maximum(self.raw(sample, first), LEAST_SHARE * self.level)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ForecastModel(Model):
+    """A fitted forecaster and the history it has seen. It cannot be simulated."""
+
+    kind: str
+    predictor: Predictor
+    history: Sample
+
+    def __repr__(self) -> str:
+        return f"ForecastModel({self.kind}, {len(self.history):,} days)"
+
+    @property
+    def name(self) -> str:
+        return self.kind
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.predictor.parameters
+
+    @cached_property
+    def variance(self) -> float:  # type: ignore[override]
+        return float(self.predictor.predict(self.history, len(self.history))[0])
+
+    def _joined(self, sample: Sample, restart: bool) -> tuple[Sample, int]:
+        """The whole history that `sample` ends, and where `sample` starts in it."""
+        if restart:
+            return sample, 0
+        past = self.history
+        both = past.realized is not None and sample.realized is not None
+        realized = np.concatenate([past.realized, sample.realized]) if both else None  # type: ignore[list-item]
+        index = (
+            past.index.append(sample.index)
+            if past.is_dated and sample.is_dated
+            else pd.RangeIndex(len(past) + len(sample))
+        )
+        return Sample(
+            np.append(past.returns, sample.returns),
+            np.append(past.rates, sample.rates),
+            index,
+            realized,
+        ), len(past)
+
+    def _roll(self, sample: Sample, restart: bool) -> tuple[Array, Self]:
+        history, first = self._joined(sample, restart)
+        return self.predictor.predict(history, first)[:-1], replace(self, history=history)
+
+
+def direct_fit(
+    kind: str, predictor: Predictor, sample: Sample, count: int, converged: bool = True, **more: Any
+) -> Fit:
+    model = ForecastModel(
+        kind=kind,
+        predictor=predictor,
+        history=sample,
+        as_of=sample.last_date,
+        _origin=Origin.of(sample),
+    )
+    forecasts = predictor.predict(sample, 0)
+    variance = np.concatenate([np.full(predictor.horizon - 1, forecasts[0]), forecasts])[
+        : len(sample)
+    ]
+    if not np.isfinite(variance).all():
+        raise InputError(
+            f"training {kind} gave forecasts that are not finite; try another seed or a lower learning_rate"
+        )
+    return Fit(
+        model=model,
+        loglik=float(log_density(variance, sample.excess / np.sqrt(variance)).sum()),
+        converged=converged,
+        variance=pd.Series(variance, sample.index, name="variance"),
+        parameters=parameter_table(predictor.parameters),
+        parameter_count=count,
+        **more,
+    )
