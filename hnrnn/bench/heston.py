@@ -20,14 +20,34 @@ class HestonPeer:
         self.today = ql.Settings.instance().evaluationDate
         # A trading day is one QuantLib day, so its annual variances are larger by this factor.
         self.clock = 365 / DAYS_PER_YEAR
-        self.curve = ql.YieldTermStructureHandle(ql.FlatForward(self.today, 0.0, ql.Actual365Fixed()))
+        self.curve = ql.YieldTermStructureHandle(
+            ql.FlatForward(self.today, 0.0, ql.Actual365Fixed())
+        )
         variance = float(quotes["iv"].median() ** 2) * self.clock
-        process = ql.HestonProcess(self.curve, self.curve, ql.QuoteHandle(ql.SimpleQuote(1.0)), variance, 2.0, variance, 0.7, -0.7)
+        process = ql.HestonProcess(
+            self.curve,
+            self.curve,
+            ql.QuoteHandle(ql.SimpleQuote(1.0)),
+            variance,
+            2.0,
+            variance,
+            0.7,
+            -0.7,
+        )
         self.model = ql.HestonModel(process)
         self.engine = ql.AnalyticHestonEngine(self.model, _NODES)
-        self.terms = list(zip(quotes["days"].astype(int).tolist(), (quotes["strike"] / quotes["forward"]).tolist(), strict=True))
+        self.terms = list(
+            zip(
+                quotes["days"].astype(int).tolist(),
+                (quotes["strike"] / quotes["forward"]).tolist(),
+                strict=True,
+            )
+        )
         self.options = [
-            ql.EuropeanOption(ql.PlainVanillaPayoff(1 if strike >= 1 else -1, strike), ql.EuropeanExercise(self.today + days))
+            ql.EuropeanOption(
+                ql.PlainVanillaPayoff(1 if strike >= 1 else -1, strike),
+                ql.EuropeanExercise(self.today + days),
+            )
             for days, strike in self.terms
         ]
         for option in self.options:
@@ -50,5 +70,9 @@ class HestonPeer:
         ]  # fmt: skip
         for helper in helpers:
             helper.setPricingEngine(self.engine)
-        self.model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(500, 50, 1e-8, 1e-8, 1e-8))
-        return float(np.sqrt(np.mean([helper.calibrationError() ** 2 for helper in helpers])) / root)
+        self.model.calibrate(
+            helpers, ql.LevenbergMarquardt(), ql.EndCriteria(500, 50, 1e-8, 1e-8, 1e-8)
+        )
+        return float(
+            np.sqrt(np.mean([helper.calibrationError() ** 2 for helper in helpers])) / root
+        )

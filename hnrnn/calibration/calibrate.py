@@ -18,7 +18,13 @@ from hnrnn._core.units import DAYS_PER_YEAR
 from hnrnn.calibration.losses import LOSSES, model_volatility
 from hnrnn.calibration.networks import calibrate_network
 from hnrnn.calibration.pricers import Pricer, SimulatedPricer
-from hnrnn.calibration.processes import FRESH_STREAM, Task, calibrate_process, has_closed_form, located
+from hnrnn.calibration.processes import (
+    FRESH_STREAM,
+    Task,
+    calibrate_process,
+    has_closed_form,
+    located,
+)
 from hnrnn.calibration.result import Calibration
 from hnrnn.calibration.selection import Filters, QuoteDay, select_quotes
 from hnrnn.calibration.unknowns import History, Unknowns
@@ -36,20 +42,31 @@ _FRESH_PATHS_FACTOR = 8
 
 def _history(returns: Any, rate: Any, days: list[QuoteDay]) -> History:
     dates: list[Any] = [day.date for day in days]
-    if len(days) == 1 and (dates[0] is None or not series.is_dated(series.as_series("returns", returns))):
+    if len(days) == 1 and (
+        dates[0] is None or not series.is_dated(series.as_series("returns", returns))
+    ):
         sample = Sample.of(returns, rate, least=series.LEAST_RETURNS)
         return History(sample, [len(sample)])
     if None in dates:
         raise InputError("with returns and several days, each table needs a quote_date column")
     cuts = [series.history_until(returns, date) for date in dates]
-    return History(Sample.of(cuts[-1], rate, least=series.LEAST_RETURNS), [len(cut) for cut in cuts])
+    return History(
+        Sample.of(cuts[-1], rate, least=series.LEAST_RETURNS), [len(cut) for cut in cuts]
+    )
 
 
-def _fixed(process: type[Process], given: Any, start: Dynamics | None, joint: bool, state_only: bool) -> dict[str, float]:
+def _fixed(
+    process: type[Process], given: Any, start: Dynamics | None, joint: bool, state_only: bool
+) -> dict[str, float]:
     if not isinstance(given, Mapping | None):
-        raise InputError("fixed takes a mapping from parameter names to values, such as {'omega': 0}")
+        raise InputError(
+            "fixed takes a mapping from parameter names to values, such as {'omega': 0}"
+        )
     allowed = (*process.parameter_names, "variance_ratio", *(() if joint else process.state_names))
-    fixed = {checks.choice("parameter", n, allowed): checks.single(n, checks.finite(n, v)) for n, v in (given or {}).items()}
+    fixed = {
+        checks.choice("parameter", n, allowed): checks.single(n, checks.finite(n, v))
+        for n, v in (given or {}).items()
+    }
     if joint:
         return fixed
     # Quotes alone see only the risk-neutral dynamics, not the premiums that lead there.
@@ -62,7 +79,9 @@ def _fixed(process: type[Process], given: Any, start: Dynamics | None, joint: bo
 
 def _priced(day: QuoteDay, number: int, model: Dynamics, pricer: Pricer) -> pd.DataFrame:
     values, terms = pricer(model), day.terms
-    rest = intrinsic(terms.moneyness, terms.sign) * terms.scale + np.nan_to_num(column(day.table, "exercise_premium"))
+    rest = intrinsic(terms.moneyness, terms.sign) * terms.scale + np.nan_to_num(
+        column(day.table, "exercise_premium")
+    )
     return day.table.assign(
         day=number,
         mid=rest + day.black[0] * terms.scale,
@@ -74,9 +93,15 @@ def _priced(day: QuoteDay, number: int, model: Dynamics, pricer: Pricer) -> pd.D
 def _dated(unknowns: Unknowns, x: Any, days: list[QuoteDay]) -> list[Dynamics]:
     models, history = unknowns.models(x)[0], unknowns.history
     if history is None:
-        return [replace(model, as_of=day.date, _origin=None) for model, day in zip(models, days, strict=True)]
+        return [
+            replace(model, as_of=day.date, _origin=None)
+            for model, day in zip(models, days, strict=True)
+        ]
     origin = Origin.of(history.sample, unknowns.bases(x)[0]._state())
-    return [replace(m, as_of=history.sample[:seen].last_date, _origin=origin) for m, seen in zip(models, history.seen, strict=True)]
+    return [
+        replace(m, as_of=history.sample[:seen].last_date, _origin=origin)
+        for m, seen in zip(models, history.seen, strict=True)
+    ]
 
 
 def calibrate(
@@ -125,45 +150,101 @@ def calibrate(
     if isinstance(model, Model):
         model, start = model.name, start or model
     previous = None if start is None else check_dynamics(start, neutral=True)
-    name = checks.choice("model to calibrate", model, [n for n, kind in simulable_names().items() if not kind.student], hint="it must be one that can be simulated, with normal shocks; ")
-    if previous is not None and previous.name not in (name, name.removesuffix("-gru").removesuffix("-lstm")):
+    name = checks.choice(
+        "model to calibrate",
+        model,
+        [n for n, kind in simulable_names().items() if not kind.student],
+        hint="it must be one that can be simulated, with normal shocks; ",
+    )
+    if previous is not None and previous.name not in (
+        name,
+        name.removesuffix("-gru").removesuffix("-lstm"),
+    ):
         raise InputError(f"a {name} calibration cannot start from a {previous.name} model")
     if state_only and (previous is None or previous.name != name or returns is not None):
-        raise InputError("state_only needs start=, the model whose state to fit, and takes no returns")
+        raise InputError(
+            "state_only needs start=, the model whose state to fit, and takes no returns"
+        )
     process, _, cell = simulable_names()[name]
-    quote_days, dropped = select_quotes(chain_or_quotes, Filters.of(days, moneyness, least_value), rate, dividend)
+    quote_days, dropped = select_quotes(
+        chain_or_quotes, Filters.of(days, moneyness, least_value), rate, dividend
+    )
     needed = len(process.state_names) if state_only else _LEAST_QUOTES
     if (fewest := min(map(len, quote_days))) < needed:
-        reasons = "; dropped: " + ", ".join(f"{count} {reason}" for reason, count in dropped.items()) if dropped else ""
-        raise InputError(f"too few usable quotes: {fewest}, and at least {needed} are needed{reasons}")
+        reasons = (
+            "; dropped: " + ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+            if dropped
+            else ""
+        )
+        raise InputError(
+            f"too few usable quotes: {fewest}, and at least {needed} are needed{reasons}"
+        )
     history = None if returns is None else _history(returns, rate or 0.0, quote_days)
     level = float(np.median(np.concatenate([day.iv for day in quote_days])) ** 2 / DAYS_PER_YEAR)
-    space = Space(process, level, fixed=_fixed(process, fixed, previous, history is not None, state_only))
+    space = Space(
+        process, level, fixed=_fixed(process, fixed, previous, history is not None, state_only)
+    )
     unknowns = Unknowns(space, len(quote_days), history)
     sampling, rounds = Sampling.of(paths, seed), checks.count("rounds", rounds, 1, 1000)
     with progress_bar(f"calibrating {name}", 6 + rounds * bool(cell), progress) as tick:
-        task = Task(quote_days, checks.choice("loss", loss, LOSSES), bool(robust), sampling.seed, sampling.paths, tick)
+        task = Task(
+            quote_days,
+            checks.choice("loss", loss, LOSSES),
+            bool(robust),
+            sampling.seed,
+            sampling.paths,
+            tick,
+        )
         x = None if previous is None else located(unknowns, [previous._base])
         if isinstance(previous, GatedModel):
             network = previous
         else:
             network = cell and GatedModel.untrained(  # type: ignore[assignment]
-                replace(space, fixed={}).build(space.starts()[0]), cell, hidden=hidden, gates=gates, inputs=inputs, components=components, seed=sampling.seed, level=level
+                replace(space, fixed={}).build(space.starts()[0]),
+                cell,
+                hidden=hidden,
+                gates=gates,
+                inputs=inputs,
+                components=components,
+                seed=sampling.seed,
+                level=level,
             )
             solution = calibrate_process(task, unknowns, x)
             x = solution.x
         if network:
             unknowns = replace(unknowns, network=network, frozen_weights=state_only)
-            solution = calibrate_network(task, unknowns, unknowns.with_network(x), min(rounds, 2) if state_only else rounds)  # type: ignore[arg-type]
+            solution = calibrate_network(
+                task, unknowns, unknowns.with_network(x), min(rounds, 2) if state_only else rounds
+            )  # type: ignore[arg-type]
     models = _dated(unknowns, solution.x, quote_days)
-    fresh = partial(SimulatedPricer, paths=_FRESH_PATHS_FACTOR * sampling.paths, seed=sampling.seed, stream=FRESH_STREAM)
+    fresh = partial(
+        SimulatedPricer,
+        paths=_FRESH_PATHS_FACTOR * sampling.paths,
+        seed=sampling.seed,
+        stream=FRESH_STREAM,
+    )
     pricer = Pricer if has_closed_form(unknowns) else fresh
-    quotes = pd.concat([_priced(day, i, models[i], pricer(day)) for i, day in enumerate(quote_days)], ignore_index=True)
-    return Calibration(models=tuple(models), quotes=quotes, dropped=dropped, converged=bool(solution.converged), on_bound=unknowns.binding(solution.x))
+    quotes = pd.concat(
+        [_priced(day, i, models[i], pricer(day)) for i, day in enumerate(quote_days)],
+        ignore_index=True,
+    )
+    return Calibration(
+        models=tuple(models),
+        quotes=quotes,
+        dropped=dropped,
+        converged=bool(solution.converged),
+        on_bound=unknowns.binding(solution.x),
+    )
 
 
 def calibrate_each(
-    model: str, chains: Sequence[Any], *, executor: Executor | None = None, checkpoint: Any = None, progress: bool | None = None, **options: Any
+    model: str,
+    chains: Sequence[Any],
+    *,
+    executor: Executor | None = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> list[Calibration]:
     """A separate calibration for each chain or table, with the options of `calibrate`.
 
@@ -172,4 +253,11 @@ def calibrate_each(
         checkpoint: A folder that keeps finished days, so that an interrupted run resumes.
     """
     jobs = [partial(calibrate, model, chain, **options) for chain in chains]
-    return run_jobs(jobs, f"calibrating {model}", executor, checkpoint, progress, stored=[Calibration, *simulable_types()])
+    return run_jobs(
+        jobs,
+        f"calibrating {model}",
+        executor,
+        checkpoint,
+        progress,
+        stored=[Calibration, *simulable_types()],
+    )

@@ -18,7 +18,11 @@ def model_volatility(day: QuoteDay, values: Array, resolution: float) -> tuple[A
     start prices at nothing still pulls the right way.
     """
     moneyness = day.terms.moneyness
-    held = np.clip(np.nan_to_num(values), np.minimum(resolution, 0.1 * day.black[0]), 0.99 * np.minimum(moneyness, 1))
+    held = np.clip(
+        np.nan_to_num(values),
+        np.minimum(resolution, 0.1 * day.black[0]),
+        0.99 * np.minimum(moneyness, 1),
+    )
     volatility = implied_volatility(held, moneyness, day.terms.days)
     slope = 1 / (black(moneyness, volatility * day.root_years)[2] * day.root_years)
     return volatility + slope * np.clip(np.nan_to_num(values) - held, -held, 0), slope
@@ -37,7 +41,11 @@ class Loss:
             volatility, slope = model_volatility(day, values, resolution)
             residual = volatility - day.iv
         else:
-            scales = {"vega": day.black[2] * day.root_years, "price": 1 / day.terms.scale, "spread": day.spread / day.terms.scale}
+            scales = {
+                "vega": day.black[2] * day.root_years,
+                "price": 1 / day.terms.scale,
+                "spread": day.spread / day.terms.scale,
+            }
             slope = 1 / scales[self.kind]
             residual = (np.nan_to_num(values) - day.black[0]) * slope
         if not self.softness:

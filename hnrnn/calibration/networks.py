@@ -25,33 +25,53 @@ _STEPS_A_ROUND = 20
 _ROUND_STREAMS = 100
 # Relative to the current cost: the pull of the network toward its start, and the damping.
 _SHRINKAGE, _DAMPING = 2e-3, 0.1
-_SETTLED_GAIN = 0.05
+# Converged means that the last round gained less than this in implied volatility.
+_SETTLED_GAIN = 5e-4
 
 
 def _gradient(objective: Objective, x: Array, point: Point) -> Array:
     unknowns = objective.unknowns
-    by_value = np.split(point.quote_residuals * point.slopes, np.cumsum([len(p.day) for p in objective.pricers])[:-1])
+    by_value = np.split(
+        point.quote_residuals * point.slopes,
+        np.cumsum([len(p.day) for p in objective.pricers])[:-1],
+    )
     pricers: list[Any] = objective.pricers
-    days = [pricer.gradient(model, slopes) for pricer, model, slopes in zip(pricers, point.models, by_value, strict=True)]
+    days = [
+        pricer.gradient(model, slopes)
+        for pricer, model, slopes in zip(pricers, point.models, by_value, strict=True)
+    ]
     gradient, filtered = np.zeros(len(x)), []
     if point.tape and unknowns.history:
         # Each day's state came from the filter, so its derivative goes back through the returns.
         seeds = Tape(*map(np.zeros_like, point.tape))
         slopes = log_density_slopes(point.tape.variance, point.tape.shock, None)
-        seeds.wide[1:, VARIANCE], seeds.wide[1:, SHOCK] = -(objective.return_weight**2) * np.array(slopes)
+        seeds.wide[1:, VARIANCE], seeds.wide[1:, SHOCK] = -(objective.return_weight**2) * np.array(
+            slopes
+        )
         for day, seen in zip(days, unknowns.history.seen, strict=True):
             seeds.wide[seen, STATE:] += day.wide[STATE:]
             seeds.narrow[seen] += day.narrow
             day.wide[:] = 0
         started = unknowns.started(x)
-        filtered = [filter_gradient(started._recursion, started._values(), unknowns.history.sample.excess, point.tape, seeds)]
+        filtered = [
+            filter_gradient(
+                started._recursion,
+                started._values(),
+                unknowns.history.sample.excess,
+                point.tape,
+                seeds,
+            )
+        ]
     else:
         size = (len(x) - unknowns.weight_slice.stop) // len(days)
         gradient[unknowns.weight_slice.stop :] = np.concatenate([day.narrow[:size] for day in days])
 
     def weighted(at: Array) -> Any:
         bases = unknowns.bases(at)
-        total = sum(day.along_base(bases[i % len(bases)]._values(neutral=True)) for i, day in enumerate(days))
+        total = sum(
+            day.along_base(bases[i % len(bases)]._values(neutral=True))
+            for i, day in enumerate(days)
+        )
         return total + sum(part.along_base(bases[0]._values()) for part in filtered)
 
     low, high = (bound[: unknowns.base_size] for bound in unknowns.box)
@@ -72,7 +92,11 @@ def _round(objective: Objective, rough: Objective, start: Array, anchor: Array) 
     gradient = _gradient(objective, start, first)
     free = unknowns.free(start)
     margin = 1e-4 * np.minimum(high - low, 1)
-    free = free[~(((start <= low + margin) & (gradient > 0)) | ((start >= high - margin) & (gradient < 0)))[free]]
+    free = free[
+        ~(((start <= low + margin) & (gradient > 0)) | ((start >= high - margin) & (gradient < 0)))[
+            free
+        ]
+    ]
     columns = rough.jacobian(start, rough.at(start) or first, free)
     curvature = columns.T @ columns
     damping = np.where(free < unknowns.base_size, 1e-3 * np.diag(curvature), 0) + _DAMPING * scale
@@ -95,26 +119,44 @@ def _round(objective: Objective, rough: Objective, start: Array, anchor: Array) 
         return total / scale, np.nan_to_num(slope * (x == wanted))[free] @ basis / scale
 
     options = {"maxiter": _STEPS_A_ROUND, "maxfun": _STEPS_A_ROUND + 4, "maxcor": _STEPS_A_ROUND}
-    return np.clip(moved(minimize(cost, np.zeros(len(free)), jac=True, method="L-BFGS-B", options=options).x), low, high)
+    return np.clip(
+        moved(minimize(cost, np.zeros(len(free)), jac=True, method="L-BFGS-B", options=options).x),
+        low,
+        high,
+    )
 
 
 def calibrate_network(task: Task, unknowns: Unknowns, start: Array, rounds: int) -> Solution:
-    rough_pricers: list[Any] = [SimulatedPricer(day.thinned(_CURVATURE_QUOTES), _CURVATURE_PATHS, task.seed, FIT_STREAM) for day in task.days]
-    x, best, errors = start, start, []
+    rough_pricers: list[Any] = [
+        SimulatedPricer(day.thinned(_CURVATURE_QUOTES), _CURVATURE_PATHS, task.seed, FIT_STREAM)
+        for day in task.days
+    ]
+    x, best, errors, iv_errors = start, start, [], []
     for turn in range(rounds + 1):
         # Early rounds move far, and need less precision.
         paths = task.paths // (8 if turn < rounds / 2 else 4)
         stream = _ROUND_STREAMS + 2 * turn
-        precise: list[Any] = [SimulatedPricer(day, 16 * paths, task.seed, stream) for day in task.days]
+        precise: list[Any] = [
+            SimulatedPricer(day, 16 * paths, task.seed, stream) for day in task.days
+        ]
         measured = Objective(unknowns, precise, Loss(task.loss)).rescaled(x, task.robust)
         errors.append(measured.noise or np.inf)
+        iv_errors.append(replace(measured, loss=Loss("iv")).rescaled(x, False).noise)
         best = x if errors[-1] <= min(errors) or unknowns.history else best
         if turn < rounds:
-            pricers: list[Any] = [SimulatedPricer(day, paths, task.seed, stream + 1, differentiable=True) for day in task.days]
-            for pricer, reference, model in zip(pricers, precise, unknowns.models(x)[0], strict=True):
+            pricers: list[Any] = [
+                SimulatedPricer(day, paths, task.seed, stream + 1, differentiable=True)
+                for day in task.days
+            ]
+            for pricer, reference, model in zip(
+                pricers, precise, unknowns.models(x)[0], strict=True
+            ):
                 pricer.offset = reference(model) - pricer(model)
-            rough = replace(measured, pricers=rough_pricers, loss=Loss("vega" if task.loss == "iv" else task.loss))
+            rough = replace(
+                measured,
+                pricers=rough_pricers,
+                loss=Loss("vega" if task.loss == "iv" else task.loss),
+            )
             x = _round(replace(measured, pricers=pricers), rough, x, start)
             task.tick()
-    print(np.round(errors,5))
-    return Solution(best, min(errors), errors[-1] > (1 - _SETTLED_GAIN) * min(errors[:-1], default=np.inf))
+    return Solution(best, min(errors), min(iv_errors[:-1]) - iv_errors[-1] < _SETTLED_GAIN)

@@ -61,14 +61,25 @@ class Objective:
 
     @property
     def return_weight(self) -> float:
-        return self.noise / math.sqrt(len(self.unknowns.history.sample)) if self.unknowns.history else 0.0
+        return (
+            self.noise / math.sqrt(len(self.unknowns.history.sample))
+            if self.unknowns.history
+            else 0.0
+        )
 
     def _price(self, x: Array) -> tuple[list[Dynamics], Tape | None, list[Array], Array]:
         models, tape = self.unknowns.models(x)
-        other = [self.guard(*pair) for pair in zip(models, self.pricers, strict=True)] if self.guard else []
+        other = (
+            [self.guard(*pair) for pair in zip(models, self.pricers, strict=True)]
+            if self.guard
+            else []
+        )
         if tape:
             # Their squares add up to twice the negative log-likelihood, plus a constant.
-            other += [self.return_weight * tape.shock, self.return_weight * np.sqrt(np.log(100 * tape.variance / LEAST_VARIANCE))]
+            other += [
+                self.return_weight * tape.shock,
+                self.return_weight * np.sqrt(np.log(100 * tape.variance / LEAST_VARIANCE)),
+            ]
         values = [pricer(model) for pricer, model in zip(self.pricers, models, strict=True)]
         return models, tape, values, np.concatenate([np.empty(0), *other])
 
@@ -79,7 +90,10 @@ class Objective:
                 models, tape, values, other = self._price(x)
         except InputError:
             return None
-        parts = [self.loss.residuals(p.day, v, p.resolution) for p, v in zip(self.pricers, values, strict=True)]
+        parts = [
+            self.loss.residuals(p.day, v, p.resolution)
+            for p, v in zip(self.pricers, values, strict=True)
+        ]
         residuals, slopes = np.concatenate(parts, axis=1) / math.sqrt(sum(map(len, values)))
         point = Point(models, tape, np.concatenate(values), residuals, slopes, other)
         return point if math.isfinite(point.cost) else None
@@ -88,7 +102,9 @@ class Objective:
         """By differences of prices alone: the loss's own slope is known, so nothing is inverted."""
         high, columns = self.unknowns.box[1], np.zeros((len(free), len(point.residuals)))
         for column, i in zip(columns, free, strict=True):
-            size = self.pricers[0].step * (max(abs(x[i]), 0.01) if i < self.unknowns.base_size else 10)
+            size = self.pricers[0].step * (
+                max(abs(x[i]), 0.01) if i < self.unknowns.base_size else 10
+            )
             for step in (size, -size) if x[i] + size <= high[i] else (-size,):
                 moved = x.copy()
                 moved[i] += step
@@ -97,11 +113,21 @@ class Objective:
                         _, _, values, other = self._price(moved)
                 except InputError:
                     continue
-                column[:] = np.concatenate([(np.concatenate(values) - point.values) * point.slopes, other - point.other_residuals]) / step
+                column[:] = (
+                    np.concatenate(
+                        [
+                            (np.concatenate(values) - point.values) * point.slopes,
+                            other - point.other_residuals,
+                        ]
+                    )
+                    / step
+                )
                 break
         return np.nan_to_num(columns.T, posinf=0, neginf=0)
 
-    def solve(self, start: Array, iterations: int, tolerance: float, guide: list[Pricer] | None = None) -> Solution:
+    def solve(
+        self, start: Array, iterations: int, tolerance: float, guide: list[Pricer] | None = None
+    ) -> Solution:
         """`guide` are cheaper pricers of the same quotes, good enough for the Jacobian."""
         from scipy.optimize import least_squares
 
@@ -110,7 +136,11 @@ class Objective:
             return Solution(start, first.cost if first else math.inf, first is not None)
         low, high = (bound[free] for bound in self.unknowns.box)
         # The returns' constant would hide small changes from the stopping rule.
-        tolerance *= min(1.0, 0.5 * first.quote_residuals @ first.quote_residuals / first.cost) if first.tape else 1.0
+        tolerance *= (
+            min(1.0, 0.5 * first.quote_residuals @ first.quote_residuals / first.cost)
+            if first.tape
+            else 1.0
+        )
         latest: list[Point | None] = [first]
 
         def whole(y: Array) -> Array:
@@ -120,17 +150,31 @@ class Objective:
 
         def residuals(y: Array) -> Array:
             latest[0] = point = self.at(whole(y))
-            return point.residuals if point else np.full(len(first.residuals), _REFUSED * math.sqrt(first.cost + 1))
+            return (
+                point.residuals
+                if point
+                else np.full(len(first.residuals), _REFUSED * math.sqrt(first.cost + 1))
+            )
 
         def slopes(y: Array) -> Array:
             x, point = whole(y), latest[0] or first
             if guide is None:
                 return self.jacobian(x, point, free)
-            values = np.concatenate([pricer(model) for pricer, model in zip(guide, point.models, strict=True)])
+            values = np.concatenate(
+                [pricer(model) for pricer, model in zip(guide, point.models, strict=True)]
+            )
             return replace(self, pricers=guide).jacobian(x, point._replace(values=values), free)
 
         found = least_squares(
-            residuals, start[free], slopes, (low, high), x_scale="jac", ftol=max(tolerance, 1e-14), xtol=1e-8, gtol=None, max_nfev=iterations
+            residuals,
+            start[free],
+            slopes,
+            (low, high),
+            x_scale="jac",
+            ftol=max(tolerance, 1e-14),
+            xtol=1e-8,
+            gtol=None,
+            max_nfev=iterations,
         )
         return Solution(whole(found.x), float(found.cost), found.status > 0)
 
@@ -141,4 +185,6 @@ class Objective:
             return self
         errors = point.quote_residuals * math.sqrt(len(point.values))
         softness = max(1.5 * float(np.median(np.abs(errors))), 1e-9) if robust else 0.0
-        return replace(self, loss=Loss(self.loss.kind, softness), noise=float(np.sqrt(np.mean(errors**2))))
+        return replace(
+            self, loss=Loss(self.loss.kind, softness), noise=float(np.sqrt(np.mean(errors**2)))
+        )

@@ -23,12 +23,16 @@ MOST_TOP_UP = 2e-3
 
 def _horizons(pricer: Pricer) -> Array:
     days = pricer.day.terms.days
-    return np.unique([*fourier.CHECKPOINTS[fourier.CHECKPOINTS < days.max()], days.min(), days.max()])
+    return np.unique(
+        [*fourier.CHECKPOINTS[days.max() > fourier.CHECKPOINTS], days.min(), days.max()]
+    )
 
 
 def _top_ups(model: Any, horizons: Array, seed: int, paths: int, stream: int) -> Array:
     """By each horizon: the floor's mean additions, as a share of the variance that has accrued."""
-    record = Run(model, horizons, seed, antithetic=True, stream=stream).record(0, paths, threaded=paths > _GUARD_PATHS)
+    record = Run(model, horizons, seed, antithetic=True, stream=stream).record(
+        0, paths, threaded=paths > _GUARD_PATHS
+    )
     # An addition lives on in the variance for many days: about half the horizon, at most.
     echo = np.minimum(horizons / 2, 1 / (1 - model.persistence))
     return np.asarray(record.top_ups.mean(1) * echo / record.log_returns.var(1))
@@ -44,11 +48,17 @@ class Guard:
     def __call__(self, model: Any, pricer: Pricer) -> Array:
         horizons = _horizons(pricer)
         top_ups = _top_ups(model, horizons, self.seed, _GUARD_PATHS, _GUARD_STREAM) / MOST_TOP_UP
-        inaccuracy = np.log10(np.minimum(fourier.truncation_errors(model, horizons), 1) / (0.01 * fourier.MOST_ERROR))
+        inaccuracy = np.log10(
+            np.minimum(fourier.truncation_errors(model, horizons), 1) / (0.01 * fourier.MOST_ERROR)
+        )
         return 0.1 * self.weight * np.concatenate([top_ups, np.maximum(inaccuracy, 0)])
 
 
 def agrees(model: Any, pricer: Pricer, seed: int) -> bool:
     terms = pricer.day.terms
     accurate = fourier.invert(model, terms.days, terms.moneyness)[1].max() <= fourier.MOST_ERROR
-    return bool(accurate and _top_ups(model, _horizons(pricer), seed, _TEST_PATHS, _TEST_STREAM).max() <= 2 * MOST_TOP_UP)
+    return bool(
+        accurate
+        and _top_ups(model, _horizons(pricer), seed, _TEST_PATHS, _TEST_STREAM).max()
+        <= 2 * MOST_TOP_UP
+    )

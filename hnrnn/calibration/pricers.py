@@ -36,7 +36,9 @@ class Pricer:
         return values
 
     def _price(self, model: Any) -> Array:
-        return fourier.invert(model, self.day.terms.days, self.day.terms.moneyness)[0][fourier.VALUE]
+        return fourier.invert(model, self.day.terms.days, self.day.terms.moneyness)[0][
+            fourier.VALUE
+        ]
 
 
 class SimulatedPricer(Pricer):
@@ -48,7 +50,9 @@ class SimulatedPricer(Pricer):
 
     step = 2e-4
 
-    def __init__(self, day: QuoteDay, paths: int, seed: int, stream: int, differentiable: bool = False) -> None:
+    def __init__(
+        self, day: QuoteDay, paths: int, seed: int, stream: int, differentiable: bool = False
+    ) -> None:
         super().__init__(day)
         self.ladder = Ladder(day.terms.days, day.terms.moneyness)
         self.paths, self.seed, self.stream = -(-paths // _CHUNK) * _CHUNK, seed, stream
@@ -62,7 +66,9 @@ class SimulatedPricer(Pricer):
         return Run(model, self.ladder.marks, self.seed, antithetic=True, stream=self.stream)
 
     def __call__(self, model: Dynamics) -> Array:
-        return np.asarray((self._price(model) if self._growth.size else super().__call__(model)) + self.offset)
+        return np.asarray(
+            (self._price(model) if self._growth.size else super().__call__(model)) + self.offset
+        )
 
     def _price(self, model: Any) -> Array:
         run, ladder, starts = self._run(model), self.ladder, range(0, self.paths, _CHUNK)
@@ -78,10 +84,17 @@ class SimulatedPricer(Pricer):
                 yield
 
         run_all(work, range(len(sums)), threaded=len(sums) > 1)
-        chance, asset, _ = (part[0] for part in ladder.tails(sums.sum(0, keepdims=True) / self.paths))
+        chance, asset, _ = (
+            part[0] for part in ladder.tails(sums.sum(0, keepdims=True) / self.paths)
+        )
         strike = self.day.terms.moneyness
         drift = asset[ladder.starts[ladder.mark_of]] - 1
-        return np.asarray(asset[ladder.above] - strike * chance[ladder.above] - np.maximum(1 - strike, 0) - self._forward_share * drift)
+        return np.asarray(
+            asset[ladder.above]
+            - strike * chance[ladder.above]
+            - np.maximum(1 - strike, 0)
+            - self._forward_share * drift
+        )
 
     def gradient(self, model: Dynamics, by_values: Array) -> Values:
         """Through the paths of the last call, which must have been for `model`."""

@@ -40,7 +40,11 @@ class Task:
         if has_closed_form(unknowns):
             return Objective(unknowns, [Pricer(day) for day in days], Loss(self.loss))
         paths, stream = (self.paths // 8, _SEARCH_STREAM) if rough else (self.paths, FIT_STREAM)
-        return Objective(unknowns, [SimulatedPricer(day, paths, self.seed, stream) for day in days], Loss(self.loss))
+        return Objective(
+            unknowns,
+            [SimulatedPricer(day, paths, self.seed, stream) for day in days],
+            Loss(self.loss),
+        )
 
 
 def has_closed_form(unknowns: Unknowns) -> bool:
@@ -50,22 +54,41 @@ def has_closed_form(unknowns: Unknowns) -> bool:
 def _near_variance(day: QuoteDay) -> float:
     """The daily variance that the shortest quote near the money implies."""
     terms = day.terms
-    return float(day.iv[np.argmin(np.abs(np.log(terms.moneyness)) / day.root_years + 0.1 * np.log(terms.days))] ** 2 / DAYS_PER_YEAR)
+    return float(
+        day.iv[
+            np.argmin(np.abs(np.log(terms.moneyness)) / day.root_years + 0.1 * np.log(terms.days))
+        ]
+        ** 2
+        / DAYS_PER_YEAR
+    )
 
 
 def _meeting_fixed(space: Space, start: Array) -> Array:
     """The nearest coordinates that give the fixed values, so that fixing them breaks no bound."""
     from scipy.optimize import least_squares
 
-    fixed = {n: v for n, v in space.fixed.items() if n in space.process.parameter_names and n != space.process.neutral_mean[0]}
+    fixed = {
+        n: v
+        for n, v in space.fixed.items()
+        if n in space.process.parameter_names and n != space.process.neutral_mean[0]
+    }
     if not fixed:
         return start
 
     def misses(x: Array) -> Array:
         values = space.process.from_coordinates(x, space.level)
-        return np.array([*(np.arcsinh((values[n] - v) / (abs(v) or 1)) for n, v in fixed.items()), *(1e-3 * (x - start))])
+        return np.array(
+            [
+                *(np.arcsinh((values[n] - v) / (abs(v) or 1)) for n, v in fixed.items()),
+                *(1e-3 * (x - start)),
+            ]
+        )
 
-    return np.asarray(least_squares(misses, np.clip(start, space.low, space.high), bounds=(space.low, space.high)).x)
+    return np.asarray(
+        least_squares(
+            misses, np.clip(start, space.low, space.high), bounds=(space.low, space.high)
+        ).x
+    )
 
 
 def _starts(task: Task, unknowns: Unknowns) -> list[Array]:
@@ -73,11 +96,18 @@ def _starts(task: Task, unknowns: Unknowns) -> list[Array]:
     points = space.starts()
     if history := unknowns.history:
         fitted: Any = fit_process(space.process, False, history.sample, errors=False).model
-        return [unknowns.vector(_meeting_fixed(space, space.locate(fitted)), [], ratio) for ratio in (1.1, 1.6)]
+        return [
+            unknowns.vector(_meeting_fixed(space, space.locate(fitted)), [], ratio)
+            for ratio in (1.1, 1.6)
+        ]
     starts = []
     for point in [*points, *(np.array(p) for p in space.process.neutral_starts)]:
         resting = np.array(replace(space, fixed={}).build(point).resting_state())
-        starts.append(unknowns.vector(_meeting_fixed(space, point), [resting / resting[0] * v for v in variances]))
+        starts.append(
+            unknowns.vector(
+                _meeting_fixed(space, point), [resting / resting[0] * v for v in variances]
+            )
+        )
     return starts
 
 
@@ -85,7 +115,9 @@ def located(unknowns: Unknowns, models: list[Process]) -> Array:
     """The vector nearest to models of one day or of each day."""
     states = [model._state() for model in models] * (unknowns.day_count // len(models))
     space = unknowns.space
-    return unknowns.vector(_meeting_fixed(space, space.locate(models[0])), states, models[0].variance_ratio)
+    return unknowns.vector(
+        _meeting_fixed(space, space.locate(models[0])), states, models[0].variance_ratio
+    )
 
 
 def _nested(task: Task, unknowns: Unknowns) -> Array | None:
@@ -94,12 +126,20 @@ def _nested(task: Task, unknowns: Unknowns) -> Array | None:
     if nesting is None:
         return None
     simpler, embed = nesting
-    shared = {n: v for n, v in space.fixed.items() if n in (*simpler.parameter_names, "variance", "variance_ratio")}
+    shared = {
+        n: v
+        for n, v in space.fixed.items()
+        if n in (*simpler.parameter_names, "variance", "variance_ratio")
+    }
     inner = replace(unknowns, space=Space(simpler, space.level, fixed=shared))
-    return located(unknowns, [embed(model) for model in inner.bases(calibrate_process(task, inner, None).x)])
+    return located(
+        unknowns, [embed(model) for model in inner.bases(calibrate_process(task, inner, None).x)]
+    )
 
 
-def _settle(task: Task, objective: Objective, x: Array, iterations: int, tolerance: float, guide: Any = None) -> Solution:
+def _settle(
+    task: Task, objective: Objective, x: Array, iterations: int, tolerance: float, guide: Any = None
+) -> Solution:
     """Solve; where the loss's scale depends on the answer, solve again until it has settled."""
     for _ in range(3 if task.robust or objective.unknowns.history else 1):
         objective = objective.rescaled(x, task.robust)
@@ -111,17 +151,25 @@ def _settle(task: Task, objective: Objective, x: Array, iterations: int, toleran
 
 def _best(task: Task, objective: Objective, candidates: list[Array]) -> Array:
     """Compared on one scale: that of the candidate with the smallest quote errors."""
-    common = min((objective.rescaled(x, task.robust) for x in candidates), key=lambda o: o.noise or np.inf)
+    common = min(
+        (objective.rescaled(x, task.robust) for x in candidates), key=lambda o: o.noise or np.inf
+    )
     return min(candidates, key=lambda x: point.cost if (point := common.at(x)) else np.inf)
 
 
 def calibrate_process(task: Task, unknowns: Unknowns, start: Array | None) -> Solution:
     rough, exact = task.objective(unknowns, rough=True), task.objective(unknowns)
     nested = _nested(task, unknowns) if start is None else None
-    starts = [start] if start is not None else _starts(task, unknowns) + ([] if nested is None else [nested])
+    starts = (
+        [start]
+        if start is not None
+        else _starts(task, unknowns) + ([] if nested is None else [nested])
+    )
     starts = [x for x in starts if rough.at(x)]
     if not starts:
-        raise InputError("no stationary model has the fixed values; fix fewer parameters, or others")
+        raise InputError(
+            "no stationary model has the fixed values; fix fewer parameters, or others"
+        )
     guarded = unknowns.space.process.can_go_negative and has_closed_form(unknowns)
     if guarded:
         size = rough.rescaled(starts[-1], False).noise
@@ -134,9 +182,14 @@ def calibrate_process(task: Task, unknowns: Unknowns, start: Array | None) -> So
     if not guarded:
         return _settle(task, exact, x, 100, 1e-5)
     for weight in _GUARD_WEIGHTS:
-        solution = _settle(task, replace(exact, guard=positivity.Guard(size * weight, task.seed)), x, 80, 5e-4)
+        solution = _settle(
+            task, replace(exact, guard=positivity.Guard(size * weight, task.seed)), x, 80, 5e-4
+        )
         x = solution.x
-        if all(positivity.agrees(*pair, task.seed) for pair in zip(unknowns.models(x)[0], exact.pricers, strict=True)):
+        if all(
+            positivity.agrees(*pair, task.seed)
+            for pair in zip(unknowns.models(x)[0], exact.pricers, strict=True)
+        ):
             better = nested is None or _best(task, exact, [x, nested]) is x
             return solution if better else Solution(nested, 0.0, True)  # type: ignore[arg-type]
     if nested is None or set(unknowns.space.fixed) - {"lam", "variance_ratio"}:

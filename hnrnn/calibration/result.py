@@ -6,17 +6,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hnrnn._core.display import Result, figure
+from hnrnn._core.display import Result
 from hnrnn.market.quotes import column
 from hnrnn.models.fit import parameter_table
 from hnrnn.models.model import Model
-from hnrnn.pricing.smiles import inside_spread, plot_residuals, plot_smiles
+from hnrnn.pricing.smiles import inside_spread, plot_overview
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MATURITIES = {"to 21 days": 21, "22 to 63": 63, "64 to 126": 126, "over 126": np.inf}
-_MONEYNESS = {"K/F to 0.9": 0.9, "0.9 to 0.97": 0.97, "0.97 to 1.03": 1.03, "1.03 to 1.1": 1.1, "over 1.1": np.inf}
+_MONEYNESS = {
+    "K/F to 0.9": 0.9,
+    "0.9 to 0.97": 0.97,
+    "0.97 to 1.03": 1.03,
+    "1.03 to 1.1": 1.1,
+    "over 1.1": np.inf,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -61,7 +67,10 @@ class Calibration(Result):
         quotes = self.quotes
         bands = [
             pd.cut(values, [0, *edges.values()], labels=list(edges))
-            for values, edges in ((column(quotes, "days"), _MATURITIES), (column(quotes, "strike") / column(quotes, "forward"), _MONEYNESS))
+            for values, edges in (
+                (column(quotes, "days"), _MATURITIES),
+                (column(quotes, "strike") / column(quotes, "forward"), _MONEYNESS),
+            )
         ]
         squared = (100 * (quotes["model_iv"] - quotes["iv"])) ** 2
         return (squared.groupby(bands, observed=True).mean() ** 0.5).unstack()
@@ -77,19 +86,14 @@ class Calibration(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
             "Error in volatility points": self.table.round(2),
-            "Parameters": parameter_table(self.model.parameters | {"variance": self.model.variance})[["estimate"]],
+            "Parameters": parameter_table(
+                self.model.parameters | {"variance": self.model.variance}
+            )[["estimate"]],
             "Dropped": pd.Series(self.dropped, name="quotes", dtype=int).to_frame(),
         }
 
-    @property
-    def _last_day(self) -> pd.DataFrame:
-        return self.quotes[self.quotes["day"] == len(self.models) - 1]
-
     def plot(self) -> "Figure":
-        """The last day's smiles, and its residuals."""
-        drawing, axes = figure(3, 3, height=2.7)
-        plot_smiles({self.model.name: self._last_day}, axes[:6])
-        for axis in axes[6:]:
-            axis.remove()
-        plot_residuals(self._last_day, drawing.add_subplot(axes[0].get_gridspec()[2, :]))
-        return drawing
+        """The last day's smiles, term structure and residuals."""
+        return plot_overview(
+            self.quotes[self.quotes["day"] == len(self.models) - 1], self.model.name
+        )

@@ -31,9 +31,15 @@ class Filters:
     def of(cls, days: Any, moneyness: Any, least_value: Any) -> "Filters":
         span = checks.days(days)
         if span.shape != (2,) or span[0] > span[1]:
-            raise InputError(f"days is the shortest and longest maturity to use, such as (5, 504), got {days!r}")
+            raise InputError(
+                f"days is the shortest and longest maturity to use, such as (5, 504), got {days!r}"
+            )
         width = checks.single("moneyness", checks.positive("moneyness", moneyness))
-        return cls((int(span[0]), int(span[1])), width, checks.single("least_value", checks.finite("least_value", least_value)))
+        return cls(
+            (int(span[0]), int(span[1])),
+            width,
+            checks.single("least_value", checks.finite("least_value", least_value)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +77,9 @@ class QuoteDay:
         return self[order[:: -(-len(self) // most)]]
 
 
-def _usable_day(table: pd.DataFrame, date: Any, filters: Filters, dropped: Counter[str]) -> QuoteDay:
+def _usable_day(
+    table: pd.DataFrame, date: Any, filters: Filters, dropped: Counter[str]
+) -> QuoteDay:
     if "bid" in table and "ask" in table:
         flaws = quote_flaws(table)
         refuse_unusable(flaws)
@@ -87,19 +95,27 @@ def _usable_day(table: pd.DataFrame, date: Any, filters: Filters, dropped: Count
     contract = terms.days + 1j * terms.strike
     value, (shortest, longest) = day.black[0], filters.days
     reasons = {
-        f"maturity outside {shortest} to {longest} days": (terms.days < max(shortest, 1)) | (terms.days > longest),
-        f"strike over {filters.moneyness:.0%} from the forward": np.abs(terms.moneyness - 1) > filters.moneyness,
+        f"maturity outside {shortest} to {longest} days": (terms.days < max(shortest, 1))
+        | (terms.days > longest),
+        f"strike over {filters.moneyness:.0%} from the forward": np.abs(terms.moneyness - 1)
+        > filters.moneyness,
         # Its twin out of the money says the same with a tighter spread.
-        "in the money": inside & (np.isin(contract, contract[~inside & (day.iv > 0)]) | (day.spread > value * terms.scale)),
+        "in the money": inside
+        & (
+            np.isin(contract, contract[~inside & (day.iv > 0)]) | (day.spread > value * terms.scale)
+        ),
         "outside the no-arbitrage bounds": ~((day.iv > 0) & (day.iv < _MOST_VOLATILITY)),
-        f"time value under {filters.least_value:g} of the forward": value < max(filters.least_value, 1e-10),
+        f"time value under {filters.least_value:g} of the forward": value
+        < max(filters.least_value, 1e-10),
     }
     why = np.select(list(reasons.values()), list(reasons), "")
     dropped.update(count_reasons(why))
     return day[np.flatnonzero(why == "")]
 
 
-def select_quotes(source: Any, filters: Filters, rate: Any, dividend: Any) -> tuple[list[QuoteDay], dict[str, int]]:
+def select_quotes(
+    source: Any, filters: Filters, rate: Any, dividend: Any
+) -> tuple[list[QuoteDay], dict[str, int]]:
     """The usable quotes of each day, in date order, and a count of the rest by reason."""
     sources = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     dropped: Counter[str] = Counter()
@@ -109,7 +125,9 @@ def select_quotes(source: Any, filters: Filters, rate: Any, dividend: Any) -> tu
         table = table.drop(columns="flaw", errors="ignore")
         if len(dates := quote_dates(table)) > 1:
             stamps = pd.to_datetime(table["quote_date"], format="ISO8601")
-            dropped.update({"missing quote date": int(stamps.isna().sum())} if stamps.hasnans else {})
+            dropped.update(
+                {"missing quote date": int(stamps.isna().sum())} if stamps.hasnans else {}
+            )
             days += [_usable_day(table[stamps == date], date, filters, dropped) for date in dates]
         else:
             days.append(_usable_day(table, dates[0] if dates else None, filters, dropped))

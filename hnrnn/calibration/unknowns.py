@@ -41,7 +41,11 @@ class Unknowns:
         process = self.space.process
         state = [("variance", math.log(1e-3), math.log(50.0))]
         state += [(name, *process.component_bounds) for name in process.state_names[1:]]
-        rest = [("variance_ratio", math.log(0.2), math.log(8.0))] if self.history else state * self.day_count
+        rest = (
+            [("variance_ratio", math.log(0.2), math.log(8.0))]
+            if self.history
+            else state * self.day_count
+        )
         return [(name, *bounds) for name, bounds in self.space.bounds.items()] + rest
 
     @property
@@ -50,7 +54,9 @@ class Unknowns:
 
     @property
     def weight_slice(self) -> slice:
-        return slice(self.base_size, self.base_size + (len(self.network.weights) if self.network else 0))
+        return slice(
+            self.base_size, self.base_size + (len(self.network.weights) if self.network else 0)
+        )
 
     @cached_property
     def box(self) -> tuple[Array, Array]:
@@ -58,7 +64,10 @@ class Unknowns:
         if self.network:
             bounds += [(-np.inf, np.inf)] * len(self.network.weights)
             hidden = self.network.architecture.hidden
-            cell = [(-1.0, 1.0) if i < hidden else (-np.inf, np.inf) for i in range(len(self.network.cell_state))]
+            cell = [
+                (-1.0, 1.0) if i < hidden else (-np.inf, np.inf)
+                for i in range(len(self.network.cell_state))
+            ]
             bounds += cell * self.day_count * (not self.history)
         low, high = np.array(bounds, dtype=float).T
         return low, high
@@ -67,11 +76,21 @@ class Unknowns:
         """The process before the history if there is one, or else on each day."""
         own, rest = x[: len(self.space.bounds)], x[len(self.space.bounds) : self.base_size]
         if self.history:
-            return [self.space.started(own, self.history.sample.excess, variance_ratio=math.exp(rest[0]))]
+            return [
+                self.space.started(
+                    own, self.history.sample.excess, variance_ratio=math.exp(rest[0])
+                )
+            ]
         names, models = self.space.process.state_names, []
         for log_variance, *shares in rest.reshape(self.day_count, -1):
-            variance = self.space.fixed.get("variance", min(self.space.level * math.exp(log_variance), 1.0))
-            models.append(self.space.build(own, **{n: variance * s for n, s in zip(names, [1, *shares], strict=True)}))
+            variance = self.space.fixed.get(
+                "variance", min(self.space.level * math.exp(log_variance), 1.0)
+            )
+            models.append(
+                self.space.build(
+                    own, **{n: variance * s for n, s in zip(names, [1, *shares], strict=True)}
+                )
+            )
         return models
 
     def _whole(self, x: Array) -> list[Dynamics]:
@@ -79,8 +98,13 @@ class Unknowns:
         if not self.network:
             return list(bases)
         size = len(self.network.cell_state)
-        cells = np.zeros((1, size)) if self.history else x[self.weight_slice.stop :].reshape(-1, size)
-        return [replace(self.network, base=b, weights=x[self.weight_slice], cell_state=c) for b, c in zip(bases, cells, strict=True)]
+        cells = (
+            np.zeros((1, size)) if self.history else x[self.weight_slice.stop :].reshape(-1, size)
+        )
+        return [
+            replace(self.network, base=b, weights=x[self.weight_slice], cell_state=c)
+            for b, c in zip(bases, cells, strict=True)
+        ]
 
     def started(self, x: Array) -> Dynamics:
         return self._whole(x)[0]
@@ -103,11 +127,15 @@ class Unknowns:
     def with_network(self, base_vector: Array) -> Array:
         parts = [base_vector]
         if self.network:
-            parts += [self.network.weights, *[self.network.cell_state] * self.day_count * (not self.history)]
+            parts += [
+                self.network.weights,
+                *[self.network.cell_state] * self.day_count * (not self.history),
+            ]
         return np.clip(np.concatenate(parts), *self.box)
 
     def free(self, x: Array) -> Array:
         """The positions that still move a model, once the fixed parameters are put in."""
+
         def fingerprint(at: Array) -> Any:
             try:
                 return [(model.parameters, model._state()) for model in self.bases(at)]
@@ -119,7 +147,9 @@ class Unknowns:
         inside = x[: self.base_size] + 1e-6 * ((low + high) / 2 - x[: self.base_size])
         steps = 1e-7 * np.eye(self.base_size)
         moves = np.ones(len(x), dtype=bool)
-        moves[: self.base_size] = [fingerprint(inside + step) != fingerprint(inside) for step in steps]
+        moves[: self.base_size] = [
+            fingerprint(inside + step) != fingerprint(inside) for step in steps
+        ]
         moves[self.weight_slice] = not self.frozen_weights
         return np.flatnonzero(moves)
 
@@ -128,4 +158,8 @@ class Unknowns:
         # The solver stays strictly inside the box, so near counts as on.
         slack = 1e-6 * np.minimum(high - low, 1)
         hit = on_bound(x, low + slack, high - slack)
-        return tuple(dict.fromkeys(self._base_bounds[i][0] for i in self.free(x) if i < self.base_size and hit[i]))
+        return tuple(
+            dict.fromkeys(
+                self._base_bounds[i][0] for i in self.free(x) if i < self.base_size and hit[i]
+            )
+        )

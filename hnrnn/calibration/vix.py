@@ -31,7 +31,9 @@ VIX_DAYS = 21
 
 def _affine_vix(model: AffineProcess, states: Array) -> Array:
     intercept, slopes = model.risk_neutral_affine().mean_variance(VIX_DAYS)
-    return 100 * np.sqrt(DAYS_PER_YEAR * np.maximum(intercept + model.variance_ratio * states @ slopes, model.floor))
+    return 100 * np.sqrt(
+        DAYS_PER_YEAR * np.maximum(intercept + model.variance_ratio * states @ slopes, model.floor)
+    )
 
 
 def vix(model: Model, *, paths: int = 100_000, seed: int | None = 0) -> float:
@@ -42,8 +44,14 @@ def vix(model: Model, *, paths: int = 100_000, seed: int | None = 0) -> float:
     dynamics = check_dynamics(model, neutral=True)
     if isinstance(dynamics, AffineProcess):
         return float(_affine_vix(dynamics, np.array(dynamics._state())))
-    later = simulate(model, VIX_DAYS - 1, paths, seed, keep="paths", antithetic=True).variance.mean(0).sum()
-    return 100 * math.sqrt(DAYS_PER_YEAR * (model.variance * dynamics._base.variance_ratio + later) / VIX_DAYS)
+    later = (
+        simulate(model, VIX_DAYS - 1, paths, seed, keep="paths", antithetic=True)
+        .variance.mean(0)
+        .sum()
+    )
+    return 100 * math.sqrt(
+        DAYS_PER_YEAR * (model.variance * dynamics._base.variance_ratio + later) / VIX_DAYS
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,10 +98,14 @@ def calibrate_vix(model: str, returns: Any, vix: Any, *, rate: Any = 0.0) -> Vix
     market = series.aligned("vix", vix, pd.Series(sample.returns, sample.index)).to_numpy()
     quoted = np.isfinite(market)
     if quoted.sum() < 20:
-        raise InputError(f"too few VIX closes fall on the days of the returns: {quoted.sum()}, and at least 20 are needed")
+        raise InputError(
+            f"too few VIX closes fall on the days of the returns: {quoted.sum()}, and at least 20 are needed"
+        )
     if market[quoted].min() <= 0 or np.median(market[quoted]) < 2:
         raise InputError("the VIX must be positive and in index points, such as 20 for 20%")
-    unknowns = Unknowns(Space(process, float(np.mean(sample.excess**2))), 1, History(sample, [len(sample)]))
+    unknowns = Unknowns(
+        Space(process, float(np.mean(sample.excess**2))), 1, History(sample, [len(sample)])
+    )
 
     def run(x: Array) -> tuple[Array, Array]:
         started: Any = unknowns.started(x)
@@ -108,7 +120,15 @@ def calibrate_vix(model: str, returns: Any, vix: Any, *, rate: Any = 0.0) -> Vix
         return daily
 
     start = unknowns.space.locate(fit_process(process, False, sample, errors=False).model)  # type: ignore[arg-type]
-    x, converged = Likelihood(terms, *unknowns.box, len(sample)).maximise([unknowns.vector(start, [], r) for r in (1.0, 1.5)])
+    x, converged = Likelihood(terms, *unknowns.box, len(sample)).maximise(
+        [unknowns.vector(start, [], r) for r in (1.0, 1.5)]
+    )
     daily, implied = run(x)
     table = pd.DataFrame({"market": market, "model": implied}, index=sample.index)
-    return VixCalibration(finished(unknowns.started(x), sample)[0], table, float(daily.sum()), converged, unknowns.binding(x))
+    return VixCalibration(
+        finished(unknowns.started(x), sample)[0],
+        table,
+        float(daily.sum()),
+        converged,
+        unknowns.binding(x),
+    )

@@ -29,7 +29,9 @@ class Calendar:
 
     def session_at(self, moment: dt.datetime) -> pd.Timestamp:
         """The session whose prices a download shows: before the open, the one before."""
-        return self.session_on_or_before(moment.date() - dt.timedelta(days=moment.time() < self.opens))
+        return self.session_on_or_before(
+            moment.date() - dt.timedelta(days=moment.time() < self.opens)
+        )
 
     def days_to(self, quote_date: pd.Timestamp, expiries: pd.Series, morning: Array) -> Array:
         """Daily steps from the quote date's close to settlement; one fewer at the open."""
@@ -45,7 +47,9 @@ def load_calendar(name: str, first_year: int, last_year: int) -> Calendar:
     try:
         exchange = exchange_calendars.get_calendar(name, start=start, end=end)
     except InvalidCalendarName:
-        raise InputError(f"unknown calendar {name!r}; use an exchange-calendars code such as XNYS") from None
+        raise InputError(
+            f"unknown calendar {name!r}; use an exchange-calendars code such as XNYS"
+        ) from None
     except Exception as error:  # Its range checks raise several types.
         raise InputError(f"the {name} calendar does not cover {start} to {end}: {error}") from error
     sessions = exchange.sessions.to_numpy().astype("datetime64[D]")

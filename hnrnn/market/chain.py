@@ -81,7 +81,9 @@ class Chain(Result):
         """Every contract with its forward, discount and `iv`, and in `flaw` what is wrong with it."""
         rate = None if rate is None else checks.single_rate("rate", rate)
         dividend = None if dividend is None else checks.single_rate("dividend", dividend)
-        days, strike, bid, ask = (self.quotes[name].to_numpy() for name in ("days", "strike", "bid", "ask"))
+        days, strike, bid, ask = (
+            self.quotes[name].to_numpy() for name in ("days", "strike", "bid", "ask")
+        )
         sign = np.where(self.quotes["kind"] == "call", 1.0, -1.0)
         american = (self.quotes["style"] == "american").to_numpy()
         reasons = self._check_usable()
@@ -91,11 +93,20 @@ class Chain(Result):
         # Parity holds for European prices, and the premium needs a forward: iterate between them.
         for _ in range(_PREMIUM_ROUNDS if american.any() else 1):
             european = mid - premium
-            rows = {int(d): np.flatnonzero((days == d) & np.isfinite(european)) for d in horizons if d > 0}
-            pairs = {d: parity_pairs(strike[r], sign[r], european[r], ask[r] - bid[r]) for d, r in rows.items()}
+            rows = {
+                int(d): np.flatnonzero((days == d) & np.isfinite(european))
+                for d in horizons
+                if d > 0
+            }
+            pairs = {
+                d: parity_pairs(strike[r], sign[r], european[r], ask[r] - bid[r])
+                for d, r in rows.items()
+            }
             found = infer_carry(pairs, self.spot, rate, dividend, bool(american.any()))
             carries = [found.get(d, Carry(self.spot, 1.0, "expired")) for d in horizons]
-            forward, discount, source = (np.array(column)[position] for column in zip(*carries, strict=True))
+            forward, discount, source = (
+                np.array(column)[position] for column in zip(*carries, strict=True)
+            )
             if american.any():
                 terms = (mid, np.full(len(mid), self.spot), forward, discount, strike, sign, days)
                 premium[american] = exercise_premium(*(term[american] for term in terms))
@@ -113,7 +124,9 @@ class Chain(Result):
 
     def _warn_of(self, carries: dict[int, Carry]) -> None:
         if any(carry.source == "assumed zero" for carry in carries.values()):
-            warn("no strike has both a call and a put, so rate and dividend are taken as zero; pass rate= and dividend=")
+            warn(
+                "no strike has both a call and a put, so rate and dividend are taken as zero; pass rate= and dividend="
+            )
         for days in sorted(d for d, carry in carries.items() if carry.source == "parity")[:1]:
             gap = carries[days].forward / self.spot - 1
             if abs(gap) > _SPOT_TOLERANCE + _PLAUSIBLE_CARRY * days / DAYS_PER_YEAR:
@@ -129,14 +142,24 @@ class Chain(Result):
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"Strikes by expiry": self.quotes.groupby(["expiry", "days"])["strike"].agg(["size", "min", "max"])}
+        return {
+            "Strikes by expiry": self.quotes.groupby(["expiry", "days"])["strike"].agg(
+                ["size", "min", "max"]
+            )
+        }
 
     def plot(self) -> Any:
         """The market's out-of-the-money implied volatilities."""
         quotes = self.clean()
         quotes = quotes[(quotes["kind"] == "call") == (quotes["strike"] >= quotes["forward"])]
         drawing, (axis,) = figure(height=4)
-        points = axis.scatter(quotes["strike"] / quotes["forward"], 100 * quotes["iv"], c=quotes["days"], s=3, norm="log")
+        points = axis.scatter(
+            quotes["strike"] / quotes["forward"],
+            100 * quotes["iv"],
+            c=quotes["days"],
+            s=3,
+            norm="log",
+        )
         drawing.colorbar(points, label="trading days")
         axis.set(xlabel="strike / forward", ylabel="implied volatility, %", xlim=(0.6, 1.4))
         return drawing

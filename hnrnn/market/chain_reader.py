@@ -45,7 +45,9 @@ class _Part(NamedTuple):
     ticker: str
 
 
-def _pick_day(reader: ContractReader, days: pd.DatetimeIndex, wanted: pd.Timestamp | None) -> pd.Timestamp:
+def _pick_day(
+    reader: ContractReader, days: pd.DatetimeIndex, wanted: pd.Timestamp | None
+) -> pd.Timestamp:
     if wanted is None and days.nunique() == 1:
         return days[0]
     if wanted is None or wanted not in days:
@@ -58,7 +60,9 @@ def _pick_day(reader: ContractReader, days: pd.DatetimeIndex, wanted: pd.Timesta
     return wanted
 
 
-def _expiries(reader: ContractReader, order: str, date: pd.Timestamp, given: pd.Timestamp | None) -> Any:
+def _expiries(
+    reader: ContractReader, order: str, date: pd.Timestamp, given: pd.Timestamp | None
+) -> Any:
     name = reader.sheet.name
     expiries = reader.dates("expiry", order)
     if expiries is None and reader.symbols:
@@ -68,7 +72,9 @@ def _expiries(reader: ContractReader, order: str, date: pd.Timestamp, given: pd.
             raise InputError(f"{name} gives its own expiries, so expiry= does not apply")
         return expiries
     if given is None and (named := expiry_in_name(name, date.date())):
-        warn(f"{name} has no expiry column, so {named} is taken from its name; expiry= overrides it")
+        warn(
+            f"{name} has no expiry column, so {named} is taken from its name; expiry= overrides it"
+        )
         return pd.Timestamp(named)
     if given is None:
         raise InputError(f"{name} does not give the expiry; pass expiry='YYYY-MM-DD'")
@@ -81,9 +87,18 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
     tickers = reader.tickers()
     # Above a header, one named underlying covers all its roots, adjusted ones too.
     if any(tickers) and not (preamble.ticker or preamble.spot):
-        reader.keep(sheet.choose("ticker", tickers, request.ticker and symbols.underlying_of(request.ticker)))
+        reader.keep(
+            sheet.choose(
+                "ticker", tickers, request.ticker and symbols.underlying_of(request.ticker)
+            )
+        )
         tickers = reader.tickers()
-    ticker = preamble.ticker or max(set(tickers), key=tickers.count) or request.ticker or ticker_in_name(sheet.name)
+    ticker = (
+        preamble.ticker
+        or max(set(tickers), key=tickers.count)
+        or request.ticker
+        or ticker_in_name(sheet.name)
+    )
     order = reader.date_order(preamble, request.dayfirst)
     date, stamp = request.quote_date, ""
     if (days := reader.dates("date", order)) is not None:
@@ -91,9 +106,16 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
     elif date is None and preamble.date and getattr(preamble.date, order):
         date, stamp = pd.Timestamp(getattr(preamble.date, order)), preamble.stamp
     if date is None:
-        also = "" if preamble.spot or reader.spots().size else ", and spot= for the underlying's price"
-        raise InputError(f"{sheet.name} does not give the quote date; pass quote_date='YYYY-MM-DD'{also}")
-    shared: dict[str, Any] = {"expiry": _expiries(reader, order, date, request.expiry), "root": reader.roots()}
+        also = (
+            "" if preamble.spot or reader.spots().size else ", and spot= for the underlying's price"
+        )
+        raise InputError(
+            f"{sheet.name} does not give the quote date; pass quote_date='YYYY-MM-DD'{also}"
+        )
+    shared: dict[str, Any] = {
+        "expiry": _expiries(reader, order, date, request.expiry),
+        "root": reader.roots(),
+    }
     shared["morning"] = np.isin(shared["root"], symbols.MORNING_ROOTS)
     if (column := reader.column("morning")) is not None:
         shared["morning"] = sheet.numbers(column) == 1
@@ -101,13 +123,28 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
     if (column := reader.column("style")) is not None:
         shared["style"] = each(lambda text: _STYLES.get(text[:1].lower(), ""), sheet.texts(column))
     spots = reader.spots().tolist() or ([preamble.spot] if preamble.spot else [])
-    return _Part(sheet.name, reader.contracts(shared, request.kind), date, stamp, spots, symbols.underlying_of(ticker))
+    return _Part(
+        sheet.name,
+        reader.contracts(shared, request.kind),
+        date,
+        stamp,
+        spots,
+        symbols.underlying_of(ticker),
+    )
 
 
 def _sources(source: Any) -> list[Any]:
     if isinstance(source, str | os.PathLike) and os.path.isdir(source):
-        source = sorted(path for path in Path(source).iterdir() if path.is_file() and not path.name.startswith("."))  # type: ignore[arg-type]
-    sources = list(source) if isinstance(source, Sequence) and not isinstance(source, str | bytes) else [source]
+        source = sorted(
+            path
+            for path in Path(source).iterdir()
+            if path.is_file() and not path.name.startswith(".")
+        )  # type: ignore[arg-type]
+    sources = (
+        list(source)
+        if isinstance(source, Sequence) and not isinstance(source, str | bytes)
+        else [source]
+    )
     if not sources:
         raise InputError("no chain file was given, or the folder is empty")
     return sources
@@ -118,7 +155,9 @@ def _spot(parts: list[_Part], given: Any) -> float:
         return checks.single("spot", checks.positive("spot", given))
     spots = [spot for part in parts for spot in part.spots]
     if not spots:
-        raise InputError(f"{parts[0].name} does not give the spot; pass spot= with the underlying's price")
+        raise InputError(
+            f"{parts[0].name} does not give the spot; pass spot= with the underlying's price"
+        )
     if max(spots) > (1 + _SAME_SPOT) * min(spots):
         raise InputError(
             f"{parts[0].name} gives spots from {min(spots):g} to {max(spots):g}, so the quotes are "
@@ -131,7 +170,9 @@ def _styles(quotes: pd.DataFrame, ticker: str, given: str | None) -> Any:
     if given is not None:
         return checks.choice("style", given, _STYLES.values())  # type: ignore[arg-type]
     if not ticker and (quotes["style"] == "").any():
-        warn("nothing says whether these options are European or American; they are taken as European. Pass style=")
+        warn(
+            "nothing says whether these options are European or American; they are taken as European. Pass style="
+        )
     default = "european" if not ticker or ticker in symbols.EUROPEAN_ROOTS else "american"
     return quotes["style"].replace("", default)
 
@@ -139,11 +180,15 @@ def _styles(quotes: pd.DataFrame, ticker: str, given: str | None) -> Any:
 def _scaled_strikes(strikes: pd.Series, spot: float, sheets: list[Sheet]) -> pd.Series:
     ratio = strikes.median() / spot
     # OptionMetrics stores a thousand times the strike.
-    in_thousandths = any(s.heading(c).lower() == "strike_price" for s in sheets for c in s.meanings.get("strike", []))
+    in_thousandths = any(
+        s.heading(c).lower() == "strike_price" for s in sheets for c in s.meanings.get("strike", [])
+    )
     if in_thousandths and 100 < ratio < 10_000:
         return strikes / 1000
     if not 0.05 < ratio < 20:
-        raise InputError(f"the strikes (about {strikes.median():g}) and the spot ({spot:g}) are on different scales; check spot= and decimal=")
+        raise InputError(
+            f"the strikes (about {strikes.median():g}) and the spot ({spot:g}) are on different scales; check spot= and decimal="
+        )
     return strikes
 
 
@@ -184,15 +229,22 @@ def read_chain(
         None if kind is None else checks.choice("kind", kind, ("call", "put")),
         dayfirst,
     )
-    sheets = [Sheet.find(read_table(s, encoding), CHAIN_WORDS, columns, decimal) for s in _sources(path_or_paths)]
+    sheets = [
+        Sheet.find(read_table(s, encoding), CHAIN_WORDS, columns, decimal)
+        for s in _sources(path_or_paths)
+    ]
     parts = [_read_part(sheet, request) for sheet in sheets]
     tickers = sorted({part.ticker for part in parts} - {""})
     if len(tickers) > 1:
-        raise InputError(f"the files are of several tickers ({listing(tickers)}); pass the files of one")
+        raise InputError(
+            f"the files are of several tickers ({listing(tickers)}); pass the files of one"
+        )
     underlying = "".join(tickers)
     quotes = pd.concat([part.quotes for part in parts], ignore_index=True).drop_duplicates()
     days = [part.date for part in parts]
-    if quotes["expiry"].max().year > min(days).year + _LONGEST_YEARS or quotes["expiry"].max() < min(days):
+    if quotes["expiry"].max().year > min(days).year + _LONGEST_YEARS or quotes[
+        "expiry"
+    ].max() < min(days):
         raise InputError(
             f"the last expiry, {quotes['expiry'].max():%Y-%m-%d}, does not go with the quote date "
             f"{min(days):%Y-%m-%d}; check quote_date= and dayfirst="
@@ -205,9 +257,15 @@ def read_chain(
     sessions = set()
     for part in parts:
         moment = dates.local_time(part.stamp, part.date.date(), exchange.zone)
-        sessions.add(exchange.session_at(moment) if moment else exchange.session_on_or_before(part.date.date()))
+        sessions.add(
+            exchange.session_at(moment)
+            if moment
+            else exchange.session_on_or_before(part.date.date())
+        )
         if not moment and part.date.weekday() < 5 and part.date not in sessions:
-            warn(f"{part.date:%Y-%m-%d} is a holiday, so the quotes are stale: they count as the session before's")
+            warn(
+                f"{part.date:%Y-%m-%d} is a holiday, so the quotes are stale: they count as the session before's"
+            )
     if len(sessions) > 1:
         found = listing([f"{session:%Y-%m-%d}" for session in sorted(sessions)])
         raise InputError(f"the files are of several days ({found}); read each day by itself")
@@ -221,4 +279,9 @@ def read_chain(
     )
     first = ["expiry", "root", "days", "strike", "kind", "bid", "ask"]
     quotes = quotes[first + [name for name in quotes if name not in first]]
-    return Chain(price, session, quotes.sort_values(["expiry", "days", "root", "strike", "kind"], ignore_index=True), underlying)
+    return Chain(
+        price,
+        session,
+        quotes.sort_values(["expiry", "days", "root", "strike", "kind"], ignore_index=True),
+        underlying,
+    )

@@ -38,11 +38,19 @@ def _column_of(sheet: Sheet, meaning: str, test: Any) -> list[int]:
         return 2 * sum(bool(test(row[column])) for row in rows if column < len(row)) > len(rows)
 
     named = sheet.meanings.get(meaning, [])
-    return named if meaning in sheet.overridden else [c for c in named if passes(c)] or [c for c in range(sheet.width) if passes(c)]
+    return (
+        named
+        if meaning in sheet.overridden
+        else [c for c in named if passes(c)] or [c for c in range(sheet.width) if passes(c)]
+    )
 
 
 def _kind(cell: Any) -> str | None:
-    return side_of(cell) if isinstance(cell, str) and len(cell) < 14 and not any(map(str.isdigit, cell)) else None
+    return (
+        side_of(cell)
+        if isinstance(cell, str) and len(cell) < 14 and not any(map(str.isdigit, cell))
+        else None
+    )
 
 
 def keep_contract_rows(sheet: Sheet) -> None:
@@ -50,11 +58,21 @@ def keep_contract_rows(sheet: Sheet) -> None:
     for meaning in ("bid", "ask"):
         if len(sheet.meanings.get(meaning, [])) not in (1, 2):
             raise _missing_column(sheet, meaning)
-    used = [column for meaning in ("strike", "bid", "ask") for column in sheet.meanings.get(meaning, [])]
+    used = [
+        column for meaning in ("strike", "bid", "ask") for column in sheet.meanings.get(meaning, [])
+    ]
     wanted = each(is_number, sheet.cells(used[0]))
     if not all(wanted):
-        wanted = [w or any(is_number(row[c]) for c in used if c < len(row)) for w, row in zip(wanted, sheet.rows, strict=True)]
-    sheet.keep([w and len(row) > 2 and (len(filled(row[:8])) > 2 or len(filled(row)) > 2) for w, row in zip(wanted, sheet.rows, strict=True)])
+        wanted = [
+            w or any(is_number(row[c]) for c in used if c < len(row))
+            for w, row in zip(wanted, sheet.rows, strict=True)
+        ]
+    sheet.keep(
+        [
+            w and len(row) > 2 and (len(filled(row[:8])) > 2 or len(filled(row)) > 2)
+            for w, row in zip(wanted, sheet.rows, strict=True)
+        ]
+    )
     if not sheet.rows:
         raise InputError(f"{sheet.name} holds no quotes under its header")
     sheet.check_widths(used)
@@ -98,33 +116,59 @@ class ContractReader:
             return None
         if None in self.symbols:
             row = self.symbols.index(None)
-            raise self.sheet.error(row, f"the {part} is needed from the contract symbol, which cannot be read")
+            raise self.sheet.error(
+                row, f"the {part} is needed from the contract symbol, which cannot be read"
+            )
         return [getattr(symbol, part) for symbol in self.symbols]
 
     def roots(self) -> list[str]:
         if (column := self.column("root")) is not None:
             return [text.upper() for text in self.sheet.texts(column)]
-        return [symbol.root if symbol else "" for symbol in self.symbols] or [""] * len(self.sheet.rows)
+        return [symbol.root if symbol else "" for symbol in self.symbols] or [""] * len(
+            self.sheet.rows
+        )
 
     def tickers(self) -> list[str]:
         column = self.column("ticker")
-        if column is not None and column not in self.symbol_columns and not is_number(self.sheet.cells(column)[0]):
-            return each(lambda text: "" if is_missing(text) else underlying_of(text), self.sheet.texts(column))
+        if (
+            column is not None
+            and column not in self.symbol_columns
+            and not is_number(self.sheet.cells(column)[0])
+        ):
+            return each(
+                lambda text: "" if is_missing(text) else underlying_of(text),
+                self.sheet.texts(column),
+            )
         return each(underlying_of, self.roots())
 
     def date_order(self, preamble: Preamble, dayfirst: bool | None) -> str:
         """Day or month first, from all the dates in the file and the symbols' expiries."""
-        readings = {m: self.sheet.readings(c) for m in ("expiry", "date") if (c := self.column(m)) is not None}
+        readings = {
+            m: self.sheet.readings(c)
+            for m in ("expiry", "date")
+            if (c := self.column(m)) is not None
+        }
         for reading, symbol in set(zip(readings.get("expiry", []), self.symbols, strict=False)):
-            if dayfirst is None and reading and symbol and reading.day != reading.month and symbol.expiry in reading[:2]:
+            if (
+                dayfirst is None
+                and reading
+                and symbol
+                and reading.day != reading.month
+                and symbol.expiry in reading[:2]
+            ):
                 dayfirst = symbol.expiry == reading.day
                 break
-        everything = [preamble.date, *(reading for column in readings.values() for reading in column)]
+        everything = [
+            preamble.date,
+            *(reading for column in readings.values() for reading in column),
+        ]
         return dates.choose_order(self.sheet.name, filter(None, everything), dayfirst)
 
     def dates(self, meaning: str, order: str) -> pd.DatetimeIndex | None:
         column = self.column(meaning)
-        return None if column is None else self.sheet.dates(column, self.sheet.readings(column), order)
+        return (
+            None if column is None else self.sheet.dates(column, self.sheet.readings(column), order)
+        )
 
     def spots(self) -> Array:
         """The positive values of the spot column, or of the underlying's mid."""
@@ -141,9 +185,13 @@ class ContractReader:
         column = self.column("strike")
         if column is None and not self.symbols:
             raise _missing_column(self.sheet, "strike")
-        strikes = np.array(self.from_symbols("strike")) if column is None else self.sheet.numbers(column)
+        strikes = (
+            np.array(self.from_symbols("strike")) if column is None else self.sheet.numbers(column)
+        )
         if not (strikes > 0).all():
-            raise self.sheet.error(int(np.argmin(strikes > 0)), "the strike is missing or not positive")
+            raise self.sheet.error(
+                int(np.argmin(strikes > 0)), "the strike is missing or not positive"
+            )
         return strikes
 
     def _kinds(self, given: str | None) -> Any:
@@ -151,7 +199,9 @@ class ContractReader:
             kinds = each(_kind, self.sheet.cells(column))
             if None in kinds:
                 row = kinds.index(None)
-                raise self.sheet.error(row, f"{self.sheet.texts(column)[row][:30]!r} is neither a call nor a put")
+                raise self.sheet.error(
+                    row, f"{self.sheet.texts(column)[row][:30]!r} is neither a call nor a put"
+                )
             return kinds
         kind = self.from_symbols("kind") or self.sheet.side(self.sheet.meanings["bid"][0]) or given
         if kind is None:
@@ -167,7 +217,9 @@ class ContractReader:
         if len(sheet.meanings["ask"]) != sides or (sides == 2 and _column_of(sheet, "kind", _kind)):
             raise _missing_column(sheet, "bid")
         # Where headings outnumber cells, only the strike and prices can be checked against sense.
-        extras = _EXTRAS if sheet.width >= len(filled(sheet.header)) or not sheet.table.delimiter else ()
+        extras = (
+            _EXTRAS if sheet.width >= len(filled(sheet.header)) or not sheet.table.delimiter else ()
+        )
         shared, frames = shared | {"strike": self._strikes()}, []
         for side in range(sides):
             frame = shared | {"kind": _KINDS[side] if sides == 2 else self._kinds(kind)}
@@ -178,5 +230,7 @@ class ContractReader:
             frames.append(pd.DataFrame(frame))
         quotes = pd.concat(frames, ignore_index=True)
         if (quotes["bid"] > quotes["ask"]).mean() > 0.5:
-            raise InputError(f"in {sheet.name} most bids are above their asks; name the right columns with columns=")
+            raise InputError(
+                f"in {sheet.name} most bids are above their asks; name the right columns with columns="
+            )
         return quotes

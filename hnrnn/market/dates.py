@@ -13,9 +13,14 @@ from hnrnn._core.errors import InputError
 from hnrnn.market.numbers import text_of
 
 _ENGLISH = "january february march april may june july august september october november december"
-_ENGLISH_MONTHS = {name[:size]: i for i, name in enumerate(_ENGLISH.split(), 1) for size in (3, 4, 9)}
+_ENGLISH_MONTHS = {
+    name[:size]: i for i, name in enumerate(_ENGLISH.split(), 1) for size in (3, 4, 9)
+}
 _LOCALES = "de de_AT fr es es_MX it pt nl pl sv da nb fi cs hu ro tr ru uk el id ca"
-_TIME = re.compile(r"T?(?<!\d)(\d{1,2})(?::| ?h ?)(\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)?(.*)", re.IGNORECASE)
+_TIME = re.compile(
+    r"T?(?<!\d)(\d{1,2})(?::| ?h ?)(\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)?(.*)",
+    re.IGNORECASE,
+)
 _OFFSET = re.compile(r"([-+]) ?(\d{1,2})(?::?(\d\d))?")
 _ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
@@ -61,7 +66,9 @@ def _month(words: list[str]) -> int | None:
     # "mar" is also Tuesday in several languages, and a weekday comes before the month.
     if english and (english != [3] or words[-1] == "mar" or "march" in words):
         return english[-1]
-    known = [_ENGLISH_MONTHS.get(word) or _foreign_months().get(word) for word in words if len(word) > 2]
+    known = [
+        _ENGLISH_MONTHS.get(word) or _foreign_months().get(word) for word in words if len(word) > 2
+    ]
     return next((month for month in reversed(known) if month), None)
 
 
@@ -122,7 +129,9 @@ def read_date(cell: Any) -> Readings | None:
     first, second, third = parts
     if len(first) == 4:
         return _certain(_date(first, second, third))
-    readings = Readings(_date(third, first, second), _date(third, second, first), _date(first, second, third))
+    readings = Readings(
+        _date(third, first, second), _date(third, second, first), _date(first, second, third)
+    )
     return readings if any(readings) else None
 
 
@@ -140,7 +149,9 @@ def choose_order(name: str, readings: Iterable[Readings], dayfirst: bool | None)
     if dayfirst is not None:
         return "day" if dayfirst else "month"
     if not possible:
-        raise InputError(f"{name} mixes dates that put the day first with dates that put the month first")
+        raise InputError(
+            f"{name} mixes dates that put the day first with dates that put the month first"
+        )
     if len(possible) > 1 and possible["month"] != possible["day"]:
         example = min(r for r in found if r.month != r.day)
         raise InputError(
@@ -157,7 +168,9 @@ def local_time(text: str, date: dt.date, zone: str) -> dt.datetime | None:
         return None
     hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
     moment = dt.datetime.combine(date, dt.time(hour, int(match[2])))
-    hours: float | None = next((_ZONE_HOURS[w] for w in match[4].lower().split() if w in _ZONE_HOURS), None)
+    hours: float | None = next(
+        (_ZONE_HOURS[w] for w in match[4].lower().split() if w in _ZONE_HOURS), None
+    )
     if (offset := _OFFSET.search(match[4])) and int(offset[2]) <= 14:
         hours = int(offset[1] + "1") * (int(offset[2]) + int(offset[3] or 0) / 60)
     if hours is None:

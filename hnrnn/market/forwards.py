@@ -40,7 +40,11 @@ def parity_pairs(strike: Array, sign: Array, mid: Array, spread: Array) -> Pairs
     near = np.abs(strikes / guess - 1) <= _WINDOW
     near[nearest[:_LEAST_PAIRS]] = True
     # One freak tight spread must not outweigh all the other strikes.
-    return Pairs(strikes[near], difference[near], np.maximum(spreads[near], max(0.5 * np.median(spreads[near]), 1e-9 * guess)))
+    return Pairs(
+        strikes[near],
+        difference[near],
+        np.maximum(spreads[near], max(0.5 * np.median(spreads[near]), 1e-9 * guess)),
+    )
 
 
 def _sound(residuals: Array, spread: Array) -> Array:
@@ -78,7 +82,11 @@ def _forward(pairs: Pairs, discount: float) -> float:
 
 
 def infer_carry(
-    pairs: dict[int, Pairs], spot: float, rate: float | None, dividend: float | None, american: bool = False
+    pairs: dict[int, Pairs],
+    spot: float,
+    rate: float | None,
+    dividend: float | None,
+    american: bool = False,
 ) -> dict[int, Carry]:
     """The forward and discount for each number of days.
 
@@ -87,7 +95,11 @@ def infer_carry(
     """
     # Early exercise bends the slope, by more than any rate does unless the expiry is long.
     shortest = 0.0 if not american else math.inf if rate is not None else 0.75 * max(pairs)
-    own = {d: found for d, p in pairs.items() if d >= shortest and (found := _own_rate(p, d / DAYS_PER_YEAR))}
+    own = {
+        d: found
+        for d, p in pairs.items()
+        if d >= shortest and (found := _own_rate(p, d / DAYS_PER_YEAR))
+    }
     sharp = {days: r for days, (r, error) in sorted(own.items()) if error < _RATE_TOLERANCE}
     pooled = None
     if own:
@@ -96,7 +108,13 @@ def infer_carry(
     known: dict[int, Carry] = {}
     discounts = {}
     for days in sorted(pairs):
-        fallback = rate if rate is not None else np.interp(days, list(sharp), list(sharp.values())) if sharp else pooled
+        fallback = (
+            rate
+            if rate is not None
+            else np.interp(days, list(sharp), list(sharp.values()))
+            if sharp
+            else pooled
+        )
         discounts[days] = math.exp(-sharp.get(days, fallback or 0.0) * days / DAYS_PER_YEAR)
         if len(pairs[days].strike) and (forward := _forward(pairs[days], discounts[days])) > 0:
             known[days] = Carry(forward, discounts[days], "parity")
@@ -108,5 +126,9 @@ def infer_carry(
             carries[days] = Carry(spot * math.exp(growth), discounts[days], "other expiries")
         else:
             forward = spot / discounts[days] * math.exp(-(dividend or 0.0) * days / DAYS_PER_YEAR)
-            carries[days] = Carry(forward, discounts[days], "assumed zero" if rate is None and dividend is None else "given")
+            carries[days] = Carry(
+                forward,
+                discounts[days],
+                "assumed zero" if rate is None and dividend is None else "given",
+            )
     return carries

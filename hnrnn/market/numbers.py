@@ -10,10 +10,37 @@ from typing import Any
 from hnrnn.market.table import MOST_CELL_LENGTH
 
 MISSING = frozenset(
-    ["", ".", "-", "--", "---", "—", "–", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "nd", "#n/a", "#n/a n/a", "#nv", "<na>", "\\n", "missing"]
+    [
+        "",
+        ".",
+        "-",
+        "--",
+        "---",
+        "—",
+        "–",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "nd",
+        "#n/a",
+        "#n/a n/a",
+        "#nv",
+        "<na>",
+        "\\n",
+        "missing",
+    ]
 )
 _CURRENCY = r"(?:[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩₽¤�]|zł|Kč|kr\.?|Fr\.?|Rs\.?)"
-_NUMBER = re.compile(rf"(\()?([-+]?) ?{_CURRENCY}? ?([-+]?) ?([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?{_CURRENCY}? ?(-?)(\))?", re.ASCII)
+_NUMBER = re.compile(
+    rf"(\()?([-+]?) ?{_CURRENCY}? ?([-+]?) ?([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?{_CURRENCY}? ?(-?)(\))?",
+    re.ASCII,
+)
 _GROUPED = re.compile(r"\d{1,3}(?:_\d{3})+|\d{1,2}(?:_\d\d)+_\d{3}|\d*", re.ASCII)
 _LOOKALIKES = str.maketrans("−–’", "--'")
 
@@ -47,7 +74,11 @@ def parse_number(cell: Any, decimal: str) -> float | None:
         return None
     whole, _, fraction = match[4].partition(decimal)
     whole = re.sub("[.,' ]", "_", whole)
-    if not _GROUPED.fullmatch(whole) or whole.startswith("0_") or not (whole + fraction).replace("_", "").isdigit():
+    if (
+        not _GROUPED.fullmatch(whole)
+        or whole.startswith("0_")
+        or not (whole + fraction).replace("_", "").isdigit()
+    ):
         return None
     value = float(f"{whole or 0}.{fraction}{match[5] or ''}")
     negative = match[1] or "-" in (match[2], match[3], match[6])

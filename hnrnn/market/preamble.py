@@ -26,7 +26,11 @@ class Preamble(NamedTuple):
 
 def _spot(sheet: Sheet, text: str) -> float | None:
     mark, doubtful = (sheet.decimal, None) if sheet.decimal else decimal_evidence([text])
-    return parse_number(text, mark or sheet.mark_of_file or ".") if mark or sheet.mark_of_file or not doubtful else None
+    return (
+        parse_number(text, mark or sheet.mark_of_file or ".")
+        if mark or sheet.mark_of_file or not doubtful
+        else None
+    )
 
 
 def read_preamble(sheet: Sheet) -> Preamble:
@@ -43,7 +47,9 @@ def read_preamble(sheet: Sheet) -> Preamble:
         text = " ".join(cells[: ends[0]] if ends else cells)
         # Any other date up here may be that of an export or a report, not of the quotes.
         label = _DATE_LABEL.match(text)
-        if (label or ends or "@" in text) and (found := dates.read_date(text[label.end() if label else 0 :])):
+        if (label or ends or "@" in text) and (
+            found := dates.read_date(text[label.end() if label else 0 :])
+        ):
             stamp, date = text, found
     if spot is not None and not spot > 0:
         raise InputError(f"{sheet.name} gives a spot of {spot:g} above its header")
@@ -52,11 +58,15 @@ def read_preamble(sheet: Sheet) -> Preamble:
 
 def ticker_in_name(name: str) -> str:
     """An index that the file's name mentions."""
-    return next((word for word in re.findall(r"[A-Z][A-Z0-9]+", name.upper()) if word in EUROPEAN_ROOTS), "")
+    return next(
+        (word for word in re.findall(r"[A-Z][A-Z0-9]+", name.upper()) if word in EUROPEAN_ROOTS), ""
+    )
 
 
 def expiry_in_name(name: str, quote_date: dt.date) -> dt.date | None:
     """The only date in the file's name that lies after the quote date."""
-    found = {reading.day for text in _DATE_IN_NAME.findall(name) if (reading := dates.read_date(text))}
+    found = {
+        reading.day for text in _DATE_IN_NAME.findall(name) if (reading := dates.read_date(text))
+    }
     later = [day for day in found if day and day > quote_date]
     return later[0] if len(later) == 1 else None

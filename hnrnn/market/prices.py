@@ -23,7 +23,11 @@ def _date_column(sheet: Sheet) -> int:
     for column in [*named, *range(min(max(map(len, rows), default=0), 8))]:
         cells = [row[column] for row in rows if column < len(row)]
         # A bare number is a date only under a date's heading, or as YYYYMMDD.
-        found = [c for c in cells if dates.read_date(c) and (column in named or not is_number(c) or len(text_of(c)) == 8)]
+        found = [
+            c
+            for c in cells
+            if dates.read_date(c) and (column in named or not is_number(c) or len(text_of(c)) == 8)
+        ]
         if "date" in sheet.overridden or (found and 3 * len(found) >= len(cells)):
             return column
     raise InputError(
@@ -40,12 +44,23 @@ def _close_column(sheet: Sheet, date: int, labels: list[list[Any]], ticker: str 
         # A series such as a rate is headed by its own name.
         top = sheet.rows[:_PROBED_ROWS]
         columns = range(max(map(len, top)))
-        candidates = [c for c in columns if c != date and str(sheet.header[c : c + 1]) != "['']" and any(is_number(r[c]) for r in top if c < len(r))]
+        candidates = [
+            c
+            for c in columns
+            if c != date
+            and str(sheet.header[c : c + 1]) != "['']"
+            and any(is_number(r[c]) for r in top if c < len(r))
+        ]
     if len(candidates) == 1:
         return candidates[0]
     for row in [sheet.header, *labels]:
         names = [text_of(row[c]) if c < len(row) else "" for c in candidates]
-        if candidates and all(names) and len(set(names)) == len(names) and (ticker or row is not sheet.header):
+        if (
+            candidates
+            and all(names)
+            and len(set(names)) == len(names)
+            and (ticker or row is not sheet.header)
+        ):
             return candidates[sheet.choose("ticker", names, ticker).index(True)]
     raise InputError(
         f"cannot tell which column of {sheet.name} holds the closing prices; its columns are "
@@ -93,21 +108,34 @@ def read_prices(
     # Titles, footers and repeated headers are passed over, but a price must not lose its date.
     sheet.rows, sheet.lines = rows, lines
     kept = [
-        bool(reading) or (is_number(price) and (dated[0] < index < dated[-1] or text_of(day)[:1].isdigit()))
-        for index, (reading, day, price) in enumerate(zip(readings, sheet.cells(date), sheet.cells(close), strict=True))
+        bool(reading)
+        or (is_number(price) and (dated[0] < index < dated[-1] or text_of(day)[:1].isdigit()))
+        for index, (reading, day, price) in enumerate(
+            zip(readings, sheet.cells(date), sheet.cells(close), strict=True)
+        )
     ]
     sheet.keep(kept)
     sheet.check_widths([date, close])
-    if close + 1 <= sheet.width < len(filled(sheet.header)) and sheet.table.delimiter and "close" not in sheet.overridden:
+    if (
+        close + 1 <= sheet.width < len(filled(sheet.header))
+        and sheet.table.delimiter
+        and "close" not in sheet.overridden
+    ):
         raise InputError(
             f"{sheet.name} has more headings than its rows have cells, so the closes cannot be "
             "found by name; pass columns={'close': position from zero}"
         )
     for column in sheet.meanings.get("ticker", [])[:1]:
         if column not in (date, close):
-            sheet.keep(sheet.choose("ticker", ["" if is_missing(t) else t for t in sheet.texts(column)], ticker))
+            sheet.keep(
+                sheet.choose(
+                    "ticker", ["" if is_missing(t) else t for t in sheet.texts(column)], ticker
+                )
+            )
     readings = sheet.readings(date)
-    index = sheet.dates(date, readings, dates.choose_order(sheet.name, filter(None, readings), dayfirst))
+    index = sheet.dates(
+        date, readings, dates.choose_order(sheet.name, filter(None, readings), dayfirst)
+    )
     return tidy_prices(pd.Series(sheet.numbers(close), index), sheet.name, duplicates)
 
 
@@ -116,7 +144,11 @@ def tidy_prices(prices: pd.Series, name: str, duplicates: str | None = None) -> 
     present = prices.dropna()
     if present.empty:
         raise InputError(f"{name} holds no prices")
-    keep: Any = "first" if duplicates is None else checks.choice("duplicates", duplicates, ("first", "last"))
+    keep: Any = (
+        "first"
+        if duplicates is None
+        else checks.choice("duplicates", duplicates, ("first", "last"))
+    )
     single = present[~present.index.duplicated(keep)].sort_index()
     clash = present.to_numpy() != single[present.index].to_numpy()
     if duplicates is None and clash.any():

@@ -20,7 +20,9 @@ def column(table: pd.DataFrame, name: str) -> Array:
     if name not in table:
         return np.full(len(table), np.nan)
     values = table[name]
-    return np.array(values if values.dtype.kind in "fi" else pd.to_numeric(values, errors="coerce"), dtype=float)
+    return np.array(
+        values if values.dtype.kind in "fi" else pd.to_numeric(values, errors="coerce"), dtype=float
+    )
 
 
 def kind_signs(table: pd.DataFrame) -> Array:
@@ -39,7 +41,9 @@ def contract_terms(table: pd.DataFrame) -> tuple[Array, Array]:
 
     Without a `spot` column, the nearest expiry's discounted forward stands for the spot.
     """
-    days, forward, discount, strike = numbers = np.array([column(table, name) for name in REQUIRED[:-1]])
+    days, forward, discount, strike = numbers = np.array(
+        [column(table, name) for name in REQUIRED[:-1]]
+    )
     checks.days(days[days >= 0])
     sound = np.isfinite(numbers).all(0) & (numbers[1:] > 0).all(0) & (days >= 0)
     nearest, spot = np.argmin(np.where(sound, days, np.inf)), column(table, "spot")
@@ -52,9 +56,13 @@ def quote_table(source: Any, rate: Any = None, dividend: Any = None) -> pd.DataF
     if isinstance(source, Chain):
         return source._annotated(rate, dividend)
     if not isinstance(source, pd.DataFrame):
-        raise InputError(f"expected a chain from hnrnn.read_chain or a quote table, got {type(source).__name__}")
+        raise InputError(
+            f"expected a chain from hnrnn.read_chain or a quote table, got {type(source).__name__}"
+        )
     if missing := [name for name in REQUIRED if name not in source]:
-        raise InputError(f"the quote table lacks the column(s) {', '.join(missing)}; chain.clean() makes them")
+        raise InputError(
+            f"the quote table lacks the column(s) {', '.join(missing)}; chain.clean() makes them"
+        )
     if source.empty:
         raise InputError("the quote table is empty")
     needs_premium = "exercise_premium" not in source and is_american(source).any()

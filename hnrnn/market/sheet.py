@@ -39,7 +39,11 @@ def filled(row: list[Any]) -> list[Any]:
 def _meanings(header: list[Any], vocabulary: dict[str, str]) -> dict[str, list[int]]:
     words, found = [words_of(cell) for cell in header], {}
     for meaning, spellings in vocabulary.items():
-        ranks = {i: r for i, w in enumerate(words) if w and (r := rank(w, meaning, spellings)) is not None}
+        ranks = {
+            i: r
+            for i, w in enumerate(words)
+            if w and (r := rank(w, meaning, spellings)) is not None
+        }
         if ranks:
             found[meaning] = [i for i in ranks if ranks[i] == min(ranks.values())]
     return found
@@ -52,17 +56,24 @@ def _overrides(columns: Mapping[str, Any], vocabulary: dict[str, str]) -> list[t
         return str(key).removeprefix("call_").removeprefix("put_")
 
     pairs = list(columns.items())
-    if not all(meaning_of(k) in vocabulary for k, _ in pairs) and all(meaning_of(v) in vocabulary for _, v in pairs):
+    if not all(meaning_of(k) in vocabulary for k, _ in pairs) and all(
+        meaning_of(v) in vocabulary for _, v in pairs
+    ):
         pairs = [(value, key) for key, value in pairs]
     pairs.sort(key=lambda pair: str(pair[0]).startswith("put_"))
-    return [(checks.choice("meaning in columns=", meaning_of(k), vocabulary, listed=True), v) for k, v in pairs]
+    return [
+        (checks.choice("meaning in columns=", meaning_of(k), vocabulary, listed=True), v)
+        for k, v in pairs
+    ]
 
 
 def _position(header: list[Any], wanted: Any) -> int | None:
     if isinstance(wanted, numbers.Integral):
         return int(wanted) if 0 <= int(wanted) < 2000 else None
     texts = [dates.fold(text_of(cell)) for cell in header]
-    return texts.index(dates.fold(text_of(wanted))) if dates.fold(text_of(wanted)) in texts else None
+    return (
+        texts.index(dates.fold(text_of(wanted))) if dates.fold(text_of(wanted)) in texts else None
+    )
 
 
 @dataclass
@@ -79,19 +90,33 @@ class Sheet:
     decimal: str | None = None
 
     @classmethod
-    def find(cls, table: Table, vocabulary: dict[str, str], columns: Columns, decimal: str | None) -> "Sheet":
+    def find(
+        cls, table: Table, vocabulary: dict[str, str], columns: Columns, decimal: str | None
+    ) -> "Sheet":
         """Take as header the early row that has the most known headings and is not data."""
         if decimal is not None:
             checks.choice("decimal", decimal, (".", ","))
         if isinstance(columns, str) or not isinstance(columns, Mapping | Sequence | None):
-            raise InputError("columns= takes a mapping such as {'close': 'Kurs'}, or a list that names every column")
+            raise InputError(
+                "columns= takes a mapping such as {'close': 'Kurs'}, or a list that names every column"
+            )
         overrides = _overrides(columns, vocabulary) if isinstance(columns, Mapping) else []
-        early = list(islice(((i, row) for i, row in enumerate(table.rows) if filled(row)), HEADER_SEARCH_ROWS))
+        early = list(
+            islice(
+                ((i, row) for i, row in enumerate(table.rows) if filled(row)), HEADER_SEARCH_ROWS
+            )
+        )
         best, at = 0, -1
         for index, row in early:
-            if len(filled(row)) > 1 and sum(map(is_number, row[:50])) * 2 < len(filled(row)[:50]) + (index == 0):
+            if len(filled(row)) > 1 and sum(map(is_number, row[:50])) * 2 < len(
+                filled(row)[:50]
+            ) + (index == 0):
                 score = sum(map(len, _meanings(row, vocabulary).values()))
-                score += sum(100 for _, w in overrides if isinstance(w, str) and _position(row, w) is not None)
+                score += sum(
+                    100
+                    for _, w in overrides
+                    if isinstance(w, str) and _position(row, w) is not None
+                )
                 if score > best and not any(dates.read_date(cell) for cell in row[:2]):
                     best, at = score, index
         header = table.rows[at] if at >= 0 else []
@@ -102,11 +127,22 @@ class Sheet:
             meanings[meaning] = []
         for meaning, wanted in overrides:
             if (position := _position(header, wanted)) is None:
-                raise InputError(f"{table.name} has no column {wanted!r}; its columns are {listing(filled(header))}")
+                raise InputError(
+                    f"{table.name} has no column {wanted!r}; its columns are {listing(filled(header))}"
+                )
             meanings[meaning].append(position)
         body = range(at + 1, len(table.rows))
         overridden = frozenset(meaning for meaning, _ in overrides)
-        return cls(table, header, table.rows[: max(at, 0)], meanings, table.rows[at + 1 :], [i + 1 for i in body], overridden, decimal)
+        return cls(
+            table,
+            header,
+            table.rows[: max(at, 0)],
+            meanings,
+            table.rows[at + 1 :],
+            [i + 1 for i in body],
+            overridden,
+            decimal,
+        )
 
     @property
     def name(self) -> str:
@@ -120,7 +156,9 @@ class Sheet:
         return InputError(f"{self.name}, line {self.lines[row]}: {problem}")
 
     def heading(self, column: int) -> str:
-        return text_of(self.header[column])[:40] if column < len(self.header) else f"column {column}"
+        return (
+            text_of(self.header[column])[:40] if column < len(self.header) else f"column {column}"
+        )
 
     def side(self, column: int) -> str | None:
         return side_of(self.header[column]) if column < len(self.header) else None
@@ -139,24 +177,38 @@ class Sheet:
     def check_widths(self, used: list[int]) -> None:
         """Refuse rows whose cells have slipped, since they would be read from the wrong column."""
         width = self.width
-        limit = max((i + 1 for i, cell in enumerate(self.header) if str(cell).strip()), default=width)
+        limit = max(
+            (i + 1 for i, cell in enumerate(self.header) if str(cell).strip()), default=width
+        )
         limit = max(limit, max(used) + 1, min(width, len(self.header)))
         for index, row in enumerate(self.rows):
             if len(row) > limit and filled(row[limit:]):
                 raise self.error(
-                    index, f"there are {len(row)} cells under {limit} headings; a number with a comma in it needs quotation marks"
+                    index,
+                    f"there are {len(row)} cells under {limit} headings; a number with a comma in it needs quotation marks",
                 )
-            if self.table.delimiter and min(used) < len(row) < width and index == len(self.rows) - 1 and len(row) <= max(used) + 1:
-                raise self.error(index, f"the last row has {len(row)} of {width} cells; the file looks cut off")
+            if (
+                self.table.delimiter
+                and min(used) < len(row) < width
+                and index == len(self.rows) - 1
+                and len(row) <= max(used) + 1
+            ):
+                raise self.error(
+                    index, f"the last row has {len(row)} of {width} cells; the file looks cut off"
+                )
 
     def choose(self, what: str, labels: Sequence[str], wanted: str | None) -> list[bool]:
         """Which of `labels` the argument `what` picks; it is needed when they differ."""
         distinct = sorted(set(labels) - {""})
         if wanted is None:
             if len(distinct) > 1:
-                raise InputError(f"{self.name} holds several {what}s ({listing(distinct)}); pass {what}= to pick one")
+                raise InputError(
+                    f"{self.name} holds several {what}s ({listing(distinct)}); pass {what}= to pick one"
+                )
             return [True] * len(labels)
-        picked = [label.upper().lstrip("^$") == str(wanted).upper().lstrip("^$") for label in labels]
+        picked = [
+            label.upper().lstrip("^$") == str(wanted).upper().lstrip("^$") for label in labels
+        ]
         if not any(picked):
             raise InputError(f"{self.name} has no {what} {wanted}; it holds {listing(distinct)}")
         return picked
@@ -184,7 +236,12 @@ class Sheet:
         mark = self._mark(cells) if strict else self.mark_of_file or "."
 
         def parse(cell: Any) -> float | None:
-            if mark == "." and type(cell) is str and len(cell) < 40 and cell.replace(".", "", 1).isdecimal():
+            if (
+                mark == "."
+                and type(cell) is str
+                and len(cell) < 40
+                and cell.replace(".", "", 1).isdecimal()
+            ):
                 return float(cell)
             return parse_number(cell, mark)
 
@@ -192,19 +249,25 @@ class Sheet:
         if strict and None in values:
             row = values.index(None)
             raise self.error(
-                row, f"{text_of(cells[row])[:40]!r} under {self.heading(column)!r} is not a number with the decimal mark {mark!r}"
+                row,
+                f"{text_of(cells[row])[:40]!r} under {self.heading(column)!r} is not a number with the decimal mark {mark!r}",
             )
         return np.array(values, dtype=float)
 
     def readings(self, column: int) -> list[dates.Readings | None]:
         return each(dates.read_date, self.cells(column))
 
-    def dates(self, column: int, readings: Sequence[dates.Readings | None], order: str) -> pd.DatetimeIndex:
+    def dates(
+        self, column: int, readings: Sequence[dates.Readings | None], order: str
+    ) -> pd.DatetimeIndex:
         days = each(lambda reading: reading and getattr(reading, order), list(readings))
         if None in days:
             row = days.index(None)
             first = f" with the {order} first" if readings[row] else ""
-            raise self.error(row, f"{self.texts(column)[row][:40]!r} under {self.heading(column)!r} is not a date{first}")
+            raise self.error(
+                row,
+                f"{self.texts(column)[row][:40]!r} under {self.heading(column)!r} is not a date{first}",
+            )
         ordinals = np.array(each(lambda day: day.toordinal(), days), dtype=np.int64) - 719_163
         return pd.DatetimeIndex(ordinals.astype("datetime64[D]").astype("datetime64[ns]"))
 

@@ -18,7 +18,13 @@ EUROPEAN_ROOTS = {
     "SX5E": "SX5E", "OESX": "SX5E", "DAX": "DAX", "ODAX": "DAX",
 }  # fmt: skip
 MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX", "VIX", "VIXW")
-CALENDARS = {"NIFTY": "XBOM", "BANKNIFTY": "XBOM", "FINNIFTY": "XBOM", "SX5E": "XEUR", "DAX": "XEUR"}
+CALENDARS = {
+    "NIFTY": "XBOM",
+    "BANKNIFTY": "XBOM",
+    "FINNIFTY": "XBOM",
+    "SX5E": "XEUR",
+    "DAX": "XEUR",
+}
 
 
 class Contract(NamedTuple):

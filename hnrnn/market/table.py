@@ -29,7 +29,11 @@ MOST_CELLS = 20_000_000
 MOST_CELL_LENGTH = 2_000
 
 _SNIFFED_LINES = 300
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,6 +52,8 @@ class Table:
 
 
 def read_table(source: Any, encoding: str | None = None) -> Table:
+    if isinstance(source, Table):
+        return source
     if isinstance(source, pd.DataFrame | pd.Series):
         return Table("the table", _limited("the table", _frame_rows(pd.DataFrame(source))))
     if isinstance(source, str | os.PathLike):
@@ -56,14 +62,18 @@ def read_table(source: Any, encoding: str | None = None) -> Table:
         name, content = "the file", source.read(MOST_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
     else:
-        raise InputError(f"expected a path, an open file or a DataFrame, got {type(source).__name__}")
+        raise InputError(
+            f"expected a path, an open file or a DataFrame, got {type(source).__name__}"
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return _parse(name, content, encoding)
     except InputError:
         raise
-    except Exception as error:  # The libraries for these formats fail in many ways on damaged bytes.
+    except (
+        Exception
+    ) as error:  # The libraries for these formats fail in many ways on damaged bytes.
         raise InputError(f"{name} is damaged, or is not a table: {str(error)[:200]}") from error
 
 
@@ -78,7 +88,9 @@ def _check_size(name: str, size: int) -> None:
 
 def _check_shape(name: str, rows: int, columns: int, cells: int) -> None:
     if rows > MOST_ROWS or columns > MOST_COLUMNS or cells > MOST_CELLS:
-        raise _too_large(name, f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells")
+        raise _too_large(
+            name, f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+        )
 
 
 def _limited(name: str, rows: Iterable[Any]) -> list[list[Any]]:
@@ -103,12 +115,16 @@ def _parse(name: str, content: bytes, encoding: str | None) -> Table:
             return Table(name, _workbook_rows(name, content))
         members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
         if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files; unpack it and pass the one you want")
+            raise InputError(
+                f"{name} holds {len(members)} files; unpack it and pass the one you want"
+            )
         content = archive.open(members[0]).read(MOST_BYTES)
     if content.startswith(b"PAR1"):
         return Table(name, _parquet_rows(name, content))
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or encrypted Excel file; save it as plain .xlsx or .csv")
+        raise InputError(
+            f"{name} is an old or encrypted Excel file; save it as plain .xlsx or .csv"
+        )
     return _text_table(name, _decode(name, content, encoding))
 
 
@@ -116,7 +132,10 @@ def _frame_rows(frame: pd.DataFrame) -> list[Any]:
     _check_shape("the table", *frame.shape, frame.size)
     if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
-    header = [[str(label) for label in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)]
+    header = [
+        [str(label) for label in frame.columns.get_level_values(i)]
+        for i in range(frame.columns.nlevels)
+    ]
     return [*header, *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
 
 
@@ -124,9 +143,14 @@ def _workbook_rows(name: str, content: bytes) -> list[list[Any]]:
     import openpyxl
 
     sheets = {}
-    for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+    for sheet in openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=True
+    ).worksheets:
         sheet.reset_dimensions()
-        rows = _limited(name, (["" if c is None else c for c in row] for row in sheet.iter_rows(values_only=True)))
+        rows = _limited(
+            name,
+            (["" if c is None else c for c in row] for row in sheet.iter_rows(values_only=True)),
+        )
         if sum(sum(cell != "" for cell in row) > 1 for row in rows) > 1:
             sheets[sheet.title] = rows
     if len(sheets) != 1:
@@ -141,15 +165,21 @@ def _parquet_rows(name: str, content: bytes) -> list[list[Any]]:
     import pyarrow.parquet as parquet
 
     metadata = parquet.ParquetFile(io.BytesIO(content)).metadata
-    _check_shape(name, metadata.num_rows, metadata.num_columns, metadata.num_rows * metadata.num_columns)
-    _check_size(name, sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups)))
+    _check_shape(
+        name, metadata.num_rows, metadata.num_columns, metadata.num_rows * metadata.num_columns
+    )
+    _check_size(
+        name, sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
+    )
     # Repeated text stays a dictionary, so that it cannot unpack past the limit.
     table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=metadata.schema.names).read()
     return _limited(name, _frame_rows(table.to_pandas()))
 
 
 def _decode(name: str, content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or next(
+        (codec for mark, codec in _MARKS.items() if content.startswith(mark)), None
+    )
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -202,6 +232,12 @@ def _text_table(name: str, text: str, unwrapped: bool = False) -> Table:
         raise InputError(f"{name} has a quotation mark that is never closed") from error
     if len(rows) != len(lines):
         for number, row in enumerate(rows, 1):
-            if any(cell.count("\n") > 1 or ("\n" in cell and delimiter in cell and cell.count(delimiter) >= len(row)) for cell in row):
-                raise InputError(f"{name}, line {number}: a quotation mark is not closed on its line")
+            if any(
+                cell.count("\n") > 1
+                or ("\n" in cell and delimiter in cell and cell.count(delimiter) >= len(row))
+                for cell in row
+            ):
+                raise InputError(
+                    f"{name}, line {number}: a quotation mark is not closed on its line"
+                )
     return Table(name, rows, delimiter)

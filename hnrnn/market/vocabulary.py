@@ -53,7 +53,16 @@ CHAIN_WORDS = {
     "open_interest": "openinterest openint oi",
 }  # fmt: skip
 
-_SIDES = {"c": "call", "call": "call", "calls": "call", "ce": "call", "p": "put", "put": "put", "puts": "put", "pe": "put"}
+_SIDES = {
+    "c": "call",
+    "call": "call",
+    "calls": "call",
+    "ce": "call",
+    "p": "put",
+    "put": "put",
+    "puts": "put",
+    "pe": "put",
+}
 _NOT_TODAY = {"prev", "previous", "prior", "change", "chg", "return", "time", "date"}
 
 
@@ -66,7 +75,9 @@ def words_of(cell: Any) -> list[str]:
 def side_of(cell: Any) -> str | None:
     """'call' or 'put' for a heading or value that names exactly one of them."""
     sides = {_SIDES[word] for word in words_of(cell) if word in _SIDES}
-    if not sides and (joined := re.fullmatch("(call|put)s?(bid|ask|offer).*", "".join(words_of(cell)))):
+    if not sides and (
+        joined := re.fullmatch("(call|put)s?(bid|ask|offer).*", "".join(words_of(cell)))
+    ):
         return joined[1]
     return sides.pop() if len(sides) == 1 else None
 
@@ -84,7 +95,11 @@ def rank(words: list[str], meaning: str, spellings: str) -> int | None:
     if meaning in ("bid", "ask", "last", "volume", "open_interest"):
         sideless = "".join(word for word in words if word not in _SIDES)
         return ranks.get(sideless, ranks.get(re.sub("^(call|put)s?", "", joined)))
-    if meaning == "close" and not _NOT_TODAY.intersection(words) and {"close", "adjusted"}.intersection(words):
+    if (
+        meaning == "close"
+        and not _NOT_TODAY.intersection(words)
+        and {"close", "adjusted"}.intersection(words)
+    ):
         # Such as SPY.Close or "4. close".
         return 1 if {"adj", "adjusted"}.intersection(words) and "close" in words else len(ranks)
     return None

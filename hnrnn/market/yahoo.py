@@ -26,7 +26,9 @@ Answer = TypeVar("Answer")
 _WAITS = (1.0, 2.0, 4.0)
 _PRICES_FRESH, _CHAIN_FRESH = 3600, 300
 _STALE_TRADE_DAYS = 30
-_NETWORK_WORDS = re.compile("connection|resolve|dns|timeout|timed out|network|proxy|unreachable", re.IGNORECASE)
+_NETWORK_WORDS = re.compile(
+    "connection|resolve|dns|timeout|timed out|network|proxy|unreachable", re.IGNORECASE
+)
 
 
 def _now() -> pd.Timestamp:
@@ -71,7 +73,13 @@ def _retry(what: str, ask: Callable[[], Answer], is_good: Callable[[Answer], boo
     raise UnavailableError(f"could not fetch {what} in {len(_WAITS) + 1} tries: {cause}")
 
 
-def _cached(key: list[Any], fresh: float, use: bool, fetch: Callable[[], Any], build: Callable[[Any], Answer]) -> Answer:
+def _cached(
+    key: list[Any],
+    fresh: float,
+    use: bool,
+    fetch: Callable[[], Any],
+    build: Callable[[Any], Answer],
+) -> Answer:
     """Build from a fresh answer on disk, or from a new one, which is kept only if it builds."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("HNRNN_CACHE_DIR") or Path(home, "hnrnn"))
@@ -100,13 +108,18 @@ def _is_unfinished(bar: pd.Timestamp, source: Any) -> bool:
         return True
 
 
-def fetch_prices(ticker: str, start: Any = None, end: Any = None, *, cache: bool = True) -> pd.Series:
+def fetch_prices(
+    ticker: str, start: Any = None, end: Any = None, *, cache: bool = True
+) -> pd.Series:
     """Daily closes adjusted for splits and dividends, from `start` to `end` inclusive.
 
     Dates are the exchange's own. Today's bar is left out until the session has closed. A good
     answer is cached on disk for an hour.
     """
-    first, last = (None if day is None else checks.date(name, day) for name, day in (("start", start), ("end", end)))
+    first, last = (
+        None if day is None else checks.date(name, day)
+        for name, day in (("start", start), ("end", end))
+    )
 
     def fetch() -> dict[str, Any]:
         # Without a start or a period, yfinance gives one month.
@@ -117,7 +130,11 @@ def fetch_prices(ticker: str, start: Any = None, end: Any = None, *, cache: bool
                 lambda: source.history(interval="1d", auto_adjust=True, actions=False, **span),
                 lambda reply: reply is not None and not reply.dropna(how="all").empty,
             )
-            level = next(i for i in range(frame.columns.nlevels) if "Close" in frame.columns.get_level_values(i))
+            level = next(
+                i
+                for i in range(frame.columns.nlevels)
+                if "Close" in frame.columns.get_level_values(i)
+            )
             frame = frame.set_axis(frame.columns.get_level_values(level), axis=1)
             closes = frame["Adj Close" if "Adj Close" in frame else "Close"]
             if _is_unfinished(closes.index[-1], source):
@@ -126,7 +143,9 @@ def fetch_prices(ticker: str, start: Any = None, end: Any = None, *, cache: bool
 
     def build(answer: dict[str, Any]) -> pd.Series:
         closes = pd.Series(answer["closes"], pd.DatetimeIndex(answer["dates"]), dtype=float)
-        return tidy_prices(closes.sort_index(kind="stable").loc[first:last], f"Yahoo's history of {ticker}", "last")
+        return tidy_prices(
+            closes.sort_index(kind="stable").loc[first:last], f"Yahoo's history of {ticker}", "last"
+        )
 
     return _cached(["prices", ticker, first], _PRICES_FRESH, cache, fetch, build)
 
@@ -135,7 +154,9 @@ def _chain_reply(ticker: str, expiries: list[str] | None) -> dict[str, Any]:
     with _yahoo(ticker) as source:
         listed = _retry(f"the option expiries of {ticker}", lambda: source.options, bool)
         if unknown := sorted(set(expiries or ()) - set(listed)):
-            raise InputError(f"{ticker} has no options that expire on {unknown[0]}; it has {', '.join(listed)}")
+            raise InputError(
+                f"{ticker} has no options that expire on {unknown[0]}; it has {', '.join(listed)}"
+            )
         frames = []
         with progress_bar(f"fetching {ticker}", len(expiries or listed)) as advance:
             for expiry in expiries or listed:
@@ -144,18 +165,33 @@ def _chain_reply(ticker: str, expiries: list[str] | None) -> dict[str, Any]:
                     lambda day=expiry: source.option_chain(day),  # type: ignore[misc]
                     lambda r: r.calls is not None and len(r.calls) + len(r.puts) > 0,
                 )
-                frames += [side.assign(expiry=expiry, kind=kind) for kind, side in (("call", reply.calls), ("put", reply.puts))]
+                frames += [
+                    side.assign(expiry=expiry, kind=kind)
+                    for kind, side in (("call", reply.calls), ("put", reply.puts))
+                ]
                 advance()
     # The reply's own quote is unadjusted, and of the same moment as the options.
     quote = reply.underlying or {}
     if not quote.get("regularMarketPrice"):
         raise UnavailableError(f"Yahoo's options of {ticker} came without the underlying's price")
-    moment = pd.Timestamp(quote["regularMarketTime"], unit="s", tz="UTC") if "regularMarketTime" in quote else _now()
+    moment = (
+        pd.Timestamp(quote["regularMarketTime"], unit="s", tz="UTC")
+        if "regularMarketTime" in quote
+        else _now()
+    )
     table = pd.concat(frames, ignore_index=True)
-    table["stale"] = pd.to_datetime(table.pop("lastTradeDate"), utc=True) < moment - pd.Timedelta(days=_STALE_TRADE_DAYS)
-    local = moment.tz_convert(quote.get("exchangeTimezoneName", "America/New_York")).tz_localize(None)
+    table["stale"] = pd.to_datetime(table.pop("lastTradeDate"), utc=True) < moment - pd.Timedelta(
+        days=_STALE_TRADE_DAYS
+    )
+    local = moment.tz_convert(quote.get("exchangeTimezoneName", "America/New_York")).tz_localize(
+        None
+    )
     day = load_calendar(DEFAULT_CALENDAR, local.year, local.year).session_at(local)
-    return {"spot": float(quote["regularMarketPrice"]), "date": f"{day:%Y-%m-%d}", "quotes": table.to_dict("list")}
+    return {
+        "spot": float(quote["regularMarketPrice"]),
+        "date": f"{day:%Y-%m-%d}",
+        "quotes": table.to_dict("list"),
+    }
 
 
 def fetch_chain(ticker: str, expiries: Sequence[Any] | None = None, *, cache: bool = True) -> Chain:
@@ -173,9 +209,13 @@ def fetch_chain(ticker: str, expiries: Sequence[Any] | None = None, *, cache: bo
         stale = table.pop("stale") & (table["bid"] > 0)
         table.loc[stale, ["bid", "ask"]] = float("nan")
         if stale.any():
-            warn(f"{stale.sum()} contract(s) of {ticker} last traded over {_STALE_TRADE_DAYS} days ago; their stale quotes are left out")
+            warn(
+                f"{stale.sum()} contract(s) of {ticker} last traded over {_STALE_TRADE_DAYS} days ago; their stale quotes are left out"
+            )
         chain = read_chain(table, answer["date"], answer["spot"])
         chain._check_usable()
         return chain
 
-    return _cached(["chain", ticker, wanted], _CHAIN_FRESH, cache, lambda: _chain_reply(ticker, wanted), build)
+    return _cached(
+        ["chain", ticker, wanted], _CHAIN_FRESH, cache, lambda: _chain_reply(ticker, wanted), build
+    )

@@ -36,7 +36,11 @@ def _solve_plane(sums: Array, at: int, plane: Array) -> None:
         plane[0], plane[1], plane[2] = np.inf, 0.0, 0.0
         return
     x, v, y = sums[at + 1] / n, sums[at + 2] / n, sums[at + 3] / n
-    xx, xv, vv = sums[at + 4] / n - x * x + 1e-6, sums[at + 5] / n - x * v, sums[at + 6] / n - v * v + 1e-4
+    xx, xv, vv = (
+        sums[at + 4] / n - x * x + 1e-6,
+        sums[at + 5] / n - x * v,
+        sums[at + 6] / n - v * v + 1e-4,
+    )
     xy, vy = sums[at + 7] / n - x * y, sums[at + 8] / n - v * y
     plane[1] = (xy * vv - vy * xv) / (xx * vv - xv * xv)
     plane[2] = (vy * xx - xy * xv) / (xx * vv - xv * xv)
@@ -48,7 +52,15 @@ def _band(depth: float) -> int:
 
 
 @Kernel
-def _induct(growth: Array, variance: Array, typical: Array, contract: Any, rule: Array, learn: bool, work: Array) -> None:
+def _induct(
+    growth: Array,
+    variance: Array,
+    typical: Array,
+    contract: Any,
+    rule: Array,
+    learn: bool,
+    work: Array,
+) -> None:
     """Backward through the days; `work[0]` ends as each path's premium, for a spot of one."""
     strike, sign, rate, dividend = contract
     days, paths = rule.shape[0], growth.shape[1]
@@ -71,7 +83,10 @@ def _induct(growth: Array, variance: Array, typical: Array, contract: Any, rule:
                 carry = sign * (level * (asset - last_asset) - (cash - last_cash))
                 if min(carry, sign * (level * asset - cash)) <= 0:
                     continue
-                x, v = (level * last_asset - last_cash) * per_depth, math.sqrt(variance[day, path] * per_variance)
+                x, v = (
+                    (level * last_asset - last_cash) * per_depth,
+                    math.sqrt(variance[day, path] * per_variance),
+                )
                 band = _band(x)
                 if deciding:
                     if carry > rule[day, band, 0] + rule[day, band, 1] * x + rule[day, band, 2] * v:
@@ -108,7 +123,9 @@ class _PremiumTally:
             add_by_group(sums[:, i], work[0], first, group_size)
 
 
-def early_exercise_premium(model: Dynamics, terms: Terms, sampling: Sampling) -> tuple[Array, Array]:
+def early_exercise_premium(
+    model: Dynamics, terms: Terms, sampling: Sampling
+) -> tuple[Array, Array]:
     """The premium of exercising after today, in money, and its standard error."""
     premium, stderr = np.zeros((2, len(terms)))
     rate, dividend = terms.daily_rate, terms.daily_rate - terms.daily_carry
@@ -124,16 +141,31 @@ def early_exercise_premium(model: Dynamics, terms: Terms, sampling: Sampling) ->
     checks.memory(needed, "fitting the exercise rules", "price fewer or shorter contracts at once")
     training = run.record(0, paths, threaded=True)
     growth, typical = _growth(training), training.variances.mean(1)
-    contracts = [tuple(row) for row in np.column_stack([terms.strike / terms.spot, terms.sign, rate, dividend])[rows].tolist()]
+    contracts = [
+        tuple(row)
+        for row in np.column_stack([terms.strike / terms.spot, terms.sign, rate, dividend])[
+            rows
+        ].tolist()
+    ]
     rules = [np.empty((days, _BANDS, 3)) for days in terms.days[rows]]
     with progress_bar("fitting exercise rules", len(rows)) as advance:
 
         def learn(i: int) -> None:
-            _induct(growth, training.variances, typical, contracts[i], rules[i], True, np.empty((2, paths)))
+            _induct(
+                growth,
+                training.variances,
+                typical,
+                contracts[i],
+                rules[i],
+                True,
+                np.empty((2, paths)),
+            )
             advance()
 
         run_all(learn, range(len(rows)))
-    means = sampling.means(replace(run, stream=_PRICING_STREAM), _PremiumTally(contracts, rules, typical))
+    means = sampling.means(
+        replace(run, stream=_PRICING_STREAM), _PremiumTally(contracts, rules, typical)
+    )
     premium[rows], stderr[rows] = sampling.estimate(means * terms.spot[rows])
     return np.maximum(premium, 0), stderr
 

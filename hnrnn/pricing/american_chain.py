@@ -24,7 +24,11 @@ def _interpolated_premium(model: Dynamics, terms: Terms, sampling: Sampling) -> 
     nodes = []
     for rows in groups:
         distinct = rows[np.unique(terms.strike[rows], return_index=True)[1]]
-        nodes.append(distinct[np.unique(np.linspace(0, len(distinct) - 1, _STRIKES_AN_EXPIRY).round().astype(int))])
+        nodes.append(
+            distinct[
+                np.unique(np.linspace(0, len(distinct) - 1, _STRIKES_AN_EXPIRY).round().astype(int))
+            ]
+        )
     found, chosen = np.empty((2, len(terms))), np.concatenate(nodes)
     found[:, chosen] = early_exercise_premium(model, terms[chosen], sampling)
     for rows, at in zip(groups, nodes, strict=True):
@@ -38,10 +42,19 @@ def _premium_greeks(terms: Terms, volatility: Array, european_vega: Array) -> di
     years = terms.days / DAYS_PER_YEAR
     deviation = volatility * np.sqrt(years)
 
-    def premium(spot: Array | float = 1.0, life: Array | float = 1.0, rate: float = 0.0, spread: float = 1.0) -> Array:
+    def premium(
+        spot: Array | float = 1.0, life: Array | float = 1.0, rate: float = 0.0, spread: float = 1.0
+    ) -> Array:
         growth = np.exp(rate * years)
         forward = terms.spot * spot * (terms.forward / terms.spot) ** life * growth
-        return tree_premium(terms.spot * spot, forward, terms.discount**life / growth, terms.strike, terms.sign, deviation * spread * np.sqrt(life))
+        return tree_premium(
+            terms.spot * spot,
+            forward,
+            terms.discount**life / growth,
+            terms.strike,
+            terms.sign,
+            deviation * spread * np.sqrt(life),
+        )
 
     bump = np.minimum(0.25 * deviation, 0.1)
     here, up, down = premium(), premium(1 + bump), premium(1 - bump)
@@ -49,13 +62,16 @@ def _premium_greeks(terms: Terms, volatility: Array, european_vega: Array) -> di
     return {
         "delta": (up - down) / (2 * bump * terms.spot),
         "gamma": (up - 2 * here + down) / (bump * terms.spot) ** 2,
-        "vega": european_vega * np.clip((premium(spread=1.02) - here) / 0.02 / np.maximum(black_vega, 1e-12), -1, 1),
+        "vega": european_vega
+        * np.clip((premium(spread=1.02) - here) / 0.02 / np.maximum(black_vega, 1e-12), -1, 1),
         "theta": (premium(life=1 - 1 / np.maximum(terms.days, 1)) - here) * DAYS_PER_YEAR,
         "rho": (premium(rate=_RATE_BUMP) - here) / _RATE_BUMP,
     }
 
 
-def americanise(model: Dynamics, terms: Terms, money: dict[str, Array], sampling: Sampling) -> dict[str, Array]:
+def americanise(
+    model: Dynamics, terms: Terms, money: dict[str, Array], sampling: Sampling
+) -> dict[str, Array]:
     """`money` holds the European columns and `model_iv`, which stays that of the European price."""
     premium, stderr = _interpolated_premium(model, terms, sampling)
     price = with_early_exercise(money["price"], premium, terms)
@@ -67,7 +83,11 @@ def americanise(model: Dynamics, terms: Terms, money: dict[str, Array], sampling
             shares = _premium_greeks(terms, volatility, money["vega"])
         exercised = price > money["price"] + premium
         for name in GREEKS:
-            changed[name] = np.where(exercised, terms.sign * (name == "delta"), money[name] + np.nan_to_num(shares[name]))
-        changed["delta"] = np.clip(changed["delta"], -np.maximum(1, np.abs(money["delta"])), np.maximum(1, money["delta"]))
+            changed[name] = np.where(
+                exercised, terms.sign * (name == "delta"), money[name] + np.nan_to_num(shares[name])
+            )
+        changed["delta"] = np.clip(
+            changed["delta"], -np.maximum(1, np.abs(money["delta"])), np.maximum(1, money["delta"])
+        )
         changed["gamma"] = np.maximum(changed["gamma"], 0)
     return changed

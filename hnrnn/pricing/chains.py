@@ -18,7 +18,14 @@ from hnrnn.pricing.european import refusal, value_european
 from hnrnn.pricing.fourier import TARGET_ERROR
 from hnrnn.pricing.sampling import Sampling
 
-_NOTES = pd.Index(["", "not priced: expired, or its terms are missing", "not priced: no accurate Fourier price", "time value too small for a model_iv"]).array
+_NOTES = pd.Index(
+    [
+        "",
+        "not priced: expired, or its terms are missing",
+        "not priced: no accurate Fourier price",
+        "time value too small for a model_iv",
+    ]
+).array
 _METHODS = pd.Index(["", "fourier", "mc", "american mc"]).array
 
 
@@ -26,7 +33,9 @@ def table_terms(table: pd.DataFrame) -> tuple[Terms, Array]:
     """The terms of the rows that can be priced, and those rows."""
     numbers, sound = contract_terms(table)
     spot, forward, discount, strike, sign, days = numbers if sound.all() else numbers[:, sound]
-    return Terms(spot, forward, discount, strike, sign, days.astype(np.int64)), np.flatnonzero(sound)
+    return Terms(spot, forward, discount, strike, sign, days.astype(np.int64)), np.flatnonzero(
+        sound
+    )
 
 
 def quote_dates(table: pd.DataFrame) -> list[pd.Timestamp]:
@@ -40,14 +49,28 @@ def quote_dates(table: pd.DataFrame) -> list[pd.Timestamp]:
 
 def _on_quote_date(model: Model, dates: list[pd.Timestamp], returns: Any) -> Model:
     if len(dates) > 1:
-        raise InputError(f"the quotes are of {len(dates)} days, and a model has one state; price one quote_date at a time")
+        raise InputError(
+            f"the quotes are of {len(dates)} days, and a model has one state; price one quote_date at a time"
+        )
     if returns is not None:
         if not dates:
-            raise InputError("returns= needs a quote date: pass a chain, or add a quote_date column")
+            raise InputError(
+                "returns= needs a quote date: pass a chain, or add a quote_date column"
+            )
         model = model.update(series.history_until(returns, dates[0]))
-    if dates and model.as_of is not None and (model.as_of > dates[0] or series.is_stale(model.as_of, dates[0])):
-        remedy = "it has seen later returns; fit up to that date" if model.as_of > dates[0] else "its variance is stale; pass the returns in between"
-        warn(f"the model's state is of {model.as_of:%Y-%m-%d} and the quotes are of {dates[0]:%Y-%m-%d}: {remedy}")
+    if (
+        dates
+        and model.as_of is not None
+        and (model.as_of > dates[0] or series.is_stale(model.as_of, dates[0]))
+    ):
+        remedy = (
+            "it has seen later returns; fit up to that date"
+            if model.as_of > dates[0]
+            else "its variance is stale; pass the returns in between"
+        )
+        warn(
+            f"the model's state is of {model.as_of:%Y-%m-%d} and the quotes are of {dates[0]:%Y-%m-%d}: {remedy}"
+        )
     return model
 
 
@@ -85,7 +108,9 @@ def price_chain(
     terms, rows = table_terms(table)
     found = value_european(dynamics, terms, method, sampling, greeks)
     if found.refused.any():
-        warn(f"{refusal(dynamics, terms.days[found.refused])}. {found.refused.sum():,} rows are not priced; method='auto' simulates them")
+        warn(
+            f"{refusal(dynamics, terms.days[found.refused])}. {found.refused.sum():,} rows are not priced; method='auto' simulates them"
+        )
     resolved = np.where(found.time_value > 10 * TARGET_ERROR, found.time_value, np.nan)
     money = found.money | {"model_iv": implied_volatility(resolved, terms.moneyness, terms.days)}
     american = is_american(table)[rows] & ~found.refused
@@ -97,14 +122,18 @@ def price_chain(
             money[name][american] = values
     if dynamics._base.can_go_negative:
         money["floored"] = np.where(found.simulated, found.floored, np.nan)
-    names = list(dict.fromkeys(["price", "stderr", "model_iv", *(GREEKS if greeks else ()), *money]))
+    names = list(
+        dict.fromkeys(["price", "stderr", "model_iv", *(GREEKS if greeks else ()), *money])
+    )
     numbers = np.full((len(names), len(table)), np.nan)
     numbers[:, rows] = [money[name] for name in names]
     methods, notes = np.zeros(len(table), dtype=int), np.ones(len(table), dtype=int)
     methods[rows] = np.where(american, 3, 1 + found.simulated) * (~found.refused & (terms.days > 0))
     notes[rows] = np.where(found.refused, 2, 3 * (np.isnan(money["model_iv"]) & (terms.days > 0)))
     added = pd.DataFrame(numbers.T, table.index, names, copy=False)
-    labels = pd.DataFrame({"method": _METHODS.take(methods), "note": _NOTES.take(notes)}, table.index, copy=False)
+    labels = pd.DataFrame(
+        {"method": _METHODS.take(methods), "note": _NOTES.take(notes)}, table.index, copy=False
+    )
     replaced = [name for name in (*names, *labels) if name in table]
     priced = pd.concat([table.drop(columns=replaced) if replaced else table, added, labels], axis=1)
     priced.attrs = table.attrs | {"model": model.name, "seed": sampling.seed}

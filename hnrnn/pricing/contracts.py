@@ -62,7 +62,9 @@ class Asian(Summarised):
         checks.choice("average", self.average, ("arithmetic", "geometric"))
 
     def payoff(self, path: Path, strike: Number, sign: Number) -> Number:
-        return _vanilla(path.average if self.average == "arithmetic" else path.geometric_average, strike, sign)
+        return _vanilla(
+            path.average if self.average == "arithmetic" else path.geometric_average, strike, sign
+        )
 
     def control(self, path: Path) -> Number:
         return path.average
@@ -82,12 +84,24 @@ class Barrier(Summarised):
     knock: str
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "level", checks.single("level", checks.positive("level", self.level)))
-        checks.choice("knock", self.knock, [f"{way}-and-{to}" for way in ("down", "up") for to in ("out", "in")])
+        object.__setattr__(
+            self, "level", checks.single("level", checks.positive("level", self.level))
+        )
+        checks.choice(
+            "knock",
+            self.knock,
+            [f"{way}-and-{to}" for way in ("down", "up") for to in ("out", "in")],
+        )
 
     def payoff(self, path: Path, strike: Number, sign: Number) -> Number:
-        untouched = below(path.highest, self.level) if self.knock.startswith("up") else below(self.level, path.lowest)
-        return _vanilla(path.final, strike, sign) * (untouched if self.knock.endswith("out") else 1 - untouched)
+        untouched = (
+            below(path.highest, self.level)
+            if self.knock.startswith("up")
+            else below(self.level, path.lowest)
+        )
+        return _vanilla(path.final, strike, sign) * (
+            untouched if self.knock.endswith("out") else 1 - untouched
+        )
 
 
 @dataclass(frozen=True)

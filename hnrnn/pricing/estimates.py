@@ -39,7 +39,18 @@ class Terms:
             **extra,
         )
         years = days / DAYS_PER_YEAR
-        return cls(spot, spot * np.exp((rate - dividend) * years), np.exp(-rate * years), strike, sign, days), shape, rest
+        return (
+            cls(
+                spot,
+                spot * np.exp((rate - dividend) * years),
+                np.exp(-rate * years),
+                strike,
+                sign,
+                days,
+            ),
+            shape,
+            rest,
+        )
 
     def __len__(self) -> int:
         return len(self.days)
@@ -88,7 +99,9 @@ class Estimates:
 
     @classmethod
     def at_expiry(cls, terms: Terms, greeks: bool) -> Self:
-        values = {name: np.zeros(len(terms)) for name in (_QUANTITIES if greeks else _QUANTITIES[:1])}
+        values = {
+            name: np.zeros(len(terms)) for name in (_QUANTITIES if greeks else _QUANTITIES[:1])
+        }
         if greeks:
             values["delta"] = np.heaviside(1 - terms.moneyness, 0.5)
         return cls(values, floored=np.zeros(len(terms)))
@@ -114,7 +127,18 @@ class Estimates:
                 "theta": ("decay", forward_decay, scale * DAYS_PER_YEAR),
                 "rho": ("cash", moneyness, scale * terms.days / DAYS_PER_YEAR),
             }
-        money = {name: (self.values[key] - (terms.sign < 0) * parity) * factor for name, (key, parity, factor) in rules.items()}
-        money["price"] += np.where(terms.days > 0, scale * intrinsic(moneyness, terms.sign), np.maximum(terms.sign * (terms.spot - terms.strike), 0))
+        money = {
+            name: (self.values[key] - (terms.sign < 0) * parity) * factor
+            for name, (key, parity, factor) in rules.items()
+        }
+        money["price"] += np.where(
+            terms.days > 0,
+            scale * intrinsic(moneyness, terms.sign),
+            np.maximum(terms.sign * (terms.spot - terms.strike), 0),
+        )
         money["stderr"] = self.errors.get("time_value", 0.0) * scale
-        return money | {f"{n}_stderr": self.errors[key] * f for n, (key, _, f) in rules.items() if n != "price" and key in self.errors}
+        return money | {
+            f"{n}_stderr": self.errors[key] * f
+            for n, (key, _, f) in rules.items()
+            if n != "price" and key in self.errors
+        }

@@ -29,17 +29,25 @@ class Valuation:
 
 def refusal(model: Dynamics, days: Array) -> str:
     span = f"{days.min()}" if days.min() == days.max() else f"{days.min()} to {days.max()}"
-    cause = "its variance goes negative too often" if model._base.can_go_negative else "its transform decays too slowly"
+    cause = (
+        "its variance goes negative too often"
+        if model._base.can_go_negative
+        else "its transform decays too slowly"
+    )
     return f"this {model.name} model has no accurate Fourier price at {span} days, because {cause}"
 
 
-def value_european(model: Dynamics, terms: Terms, method: str, sampling: Sampling, greeks: bool) -> Valuation:
+def value_european(
+    model: Dynamics, terms: Terms, method: str, sampling: Sampling, greeks: bool
+) -> Valuation:
     checks.choice("method", method, METHODS)
     estimates = Estimates.at_expiry(terms, greeks)
     pending = terms.days > 0
     closed_form = isinstance(model, AffineProcess) and method != "mc"
     if method == "fourier" and not closed_form:
-        raise InputError(f"{model.name} has no closed form for method='fourier'; use method='mc' or 'auto'")
+        raise InputError(
+            f"{model.name} has no closed form for method='fourier'; use method='mc' or 'auto'"
+        )
     if isinstance(model, AffineProcess) and closed_form and pending.any():
         rows = np.flatnonzero(pending)
         found, accurate = fourier_estimates(model, terms[rows], greeks)

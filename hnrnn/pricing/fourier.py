@@ -27,7 +27,10 @@ TARGET_ERROR, MOST_ERROR = 1e-12, 1e-7
 CHECKPOINTS, _MOST_EARLIER_ERROR = 2 ** np.arange(2, 10), 1e-6
 _MOST_NODES = 2**16
 _MOMENT_PROBES, _FREQUENCY_PROBES = 20, 55
-_MOMENT_GRID, _FREQUENCY_GRID = np.linspace(0, 1, _MOMENT_PROBES), np.linspace(0, 1, _FREQUENCY_PROBES)
+_MOMENT_GRID, _FREQUENCY_GRID = (
+    np.linspace(0, 1, _MOMENT_PROBES),
+    np.linspace(0, 1, _FREQUENCY_PROBES),
+)
 VALUE, DELTA, CURVATURE, VARIANCE_SLOPE = range(4)
 
 
@@ -52,7 +55,11 @@ def _choose_quadrature(transform: TransformRecursion, days: Array) -> _Quadratur
     # Chernoff bounds on the two tails. A true moment outside [0, 1] is at least one.
     moments = sizes[:, 1:-_FREQUENCY_PROBES].reshape(len(days), 2, -1)
     moments = np.maximum(moments, 0.5 * variance[:, None, None] * excess * (1 + excess))
-    moments[np.logical_or.accumulate(sizes[:, 1:-_FREQUENCY_PROBES].reshape(moments.shape) < -1e-9, axis=2)] = np.inf
+    moments[
+        np.logical_or.accumulate(
+            sizes[:, 1:-_FREQUENCY_PROBES].reshape(moments.shape) < -1e-9, axis=2
+        )
+    ] = np.inf
     depth = -math.log(TARGET_ERROR)
     left, right = np.minimum(((moments + depth) / (excess + 0.5)).min(2), 2 * depth).T
     # Powers of two let maturities share nodes, and so one run of the recursion.
@@ -60,11 +67,15 @@ def _choose_quadrature(transform: TransformRecursion, days: Array) -> _Quadratur
     # Stop where the tail is negligible. A transform that turns and grows, as one whose variance
     # can go negative does, is cut at its minimum, and what is left there is the error.
     size = np.maximum(sizes[:, -_FREQUENCY_PROBES:], -0.5 * variance[:, None] * frequency**2)
-    beyond = np.logical_or.accumulate(size > 1e-6, axis=1) | (frequency > _MOST_NODES * step[:, None])
+    beyond = np.logical_or.accumulate(size > 1e-6, axis=1) | (
+        frequency > _MOST_NODES * step[:, None]
+    )
     tail = np.where(beyond, np.inf, np.maximum(size - np.log(math.pi * frequency), -depth))
     last = tail.argmin(1)
     nodes = (frequency[last] / step).astype(np.int64) + 2
-    return _Quadrature(variance, step, nodes, -left, right, np.exp(tail[np.arange(len(days)), last]))
+    return _Quadrature(
+        variance, step, nodes, -left, right, np.exp(tail[np.arange(len(days)), last])
+    )
 
 
 def truncation_errors(model: AffineProcess, days: Array) -> Array:
@@ -80,7 +91,9 @@ def _weights(parts: Array, row: int, node: int, step: float, variance: float, ou
     smaller = 0.5 * abs(imaginary) / larger
     root = complex(larger, smaller) if real >= 0 else complex(smaller, larger)
     size, angle = parts[4, row, node] * math.exp(parts[0, row, node]), parts[1, row, node]
-    phi = (root.conjugate() if imaginary < 0 else root) * complex(size * math.cos(angle), size * math.sin(angle))
+    phi = (root.conjugate() if imaginary < 0 else root) * complex(
+        size * math.cos(angle), size * math.sin(angle)
+    )
     width, pole = step / math.pi * (1.0 if node else 0.5), u * u + 0.25
     excess = (phi - math.exp(-0.5 * variance * pole)) * width
     out[VALUE] = excess * (-1 / pole)
@@ -89,7 +102,15 @@ def _weights(parts: Array, row: int, node: int, step: float, variance: float, ou
     out[VARIANCE_SLOPE] = phi * complex(parts[5, row, node], parts[6, row, node]) * (-width / pole)
 
 
-def _horner(weights: Array, series: int, nodes: int, cosine: Array, sine: Array, real: Array, imaginary: Array) -> None:
+def _horner(
+    weights: Array,
+    series: int,
+    nodes: int,
+    cosine: Array,
+    sine: Array,
+    real: Array,
+    imaginary: Array,
+) -> None:
     for i in range(real.size):
         real[i] = imaginary[i] = 0
     # Two nodes a pass halve the loads and stores; `nodes` is even.
@@ -113,7 +134,10 @@ def _integrate(
         for node in range(nodes[row]):
             _weights(parts, position, node, step, variance[row], weights[node])
         for i in range(count):
-            work[0, i], work[1, i] = math.cos(step * log_strike[start + i]), -math.sin(step * log_strike[start + i])
+            work[0, i], work[1, i] = (
+                math.cos(step * log_strike[start + i]),
+                -math.sin(step * log_strike[start + i]),
+            )
         # Whole vectors only: the lanes past `count` hold harmless leftovers.
         lanes = (count + 31) // 32 * 32 if count > 4 else count
         for series in range(out.shape[0]):
@@ -122,7 +146,9 @@ def _integrate(
                 out[series, start + i] = work[2, i]
 
 
-def invert(model: AffineProcess, days: Array, moneyness: Array, series: int = 1) -> tuple[Array, Array]:
+def invert(
+    model: AffineProcess, days: Array, moneyness: Array, series: int = 1
+) -> tuple[Array, Array]:
     """The first `series` of: the time value, the call's delta, k² times its second derivative in
     k, and its slope in the next day's variance. Also a bound on each error. Days are positive."""
     order = np.argsort(days, kind="stable")
@@ -141,9 +167,13 @@ def invert(model: AffineProcess, days: Array, moneyness: Array, series: int = 1)
     weights = np.empty((nodes.max(), 4), dtype=complex)
     for step in set(rule.step.tolist()):
         rows = np.flatnonzero(rule.step == step)
-        parts = transform(0.5 + 1j * step * np.arange(nodes[rows].max()), maturities[rows], nodes[rows])
+        parts = transform(
+            0.5 + 1j * step * np.arange(nodes[rows].max()), maturities[rows], nodes[rows]
+        )
         _integrate(parts, rows, step, rule.variance, nodes, edges, log_strike, weights, work, sums)
-    sums *= np.sqrt(strike) * ((log_strike > rule.lowest.repeat(sizes)) & (log_strike < rule.highest.repeat(sizes)))
+    sums *= np.sqrt(strike) * (
+        (log_strike > rule.lowest.repeat(sizes)) & (log_strike < rule.highest.repeat(sizes))
+    )
     deviation = np.sqrt(rule.variance).repeat(sizes)
     value, delta, density = black(strike, deviation)
     sums[VALUE] = np.clip(sums[VALUE] + value, 0, np.minimum(strike, 1))
@@ -152,7 +182,10 @@ def invert(model: AffineProcess, days: Array, moneyness: Array, series: int = 1)
         sums[CURVATURE] = np.maximum(sums[CURVATURE] + density / deviation, 0)
         sums[VARIANCE_SLOPE] *= model.variance_ratio
     result, error = np.empty_like(sums), np.empty(len(days))
-    result[:, order], error[order] = sums, np.where(np.isfinite(sums[VALUE]), rule.error.repeat(sizes), np.inf)
+    result[:, order], error[order] = (
+        sums,
+        np.where(np.isfinite(sums[VALUE]), rule.error.repeat(sizes), np.inf),
+    )
     return result, error
 
 

@@ -26,15 +26,25 @@ def _atomic_add(row: Array, column: int, value: float) -> None:
     cuda.atomic.add(row, column, value)
 
 
-def _ladder(layout: Any, log_returns: Array, top_ups: Array, offset: int, group_size: int, sums: Array) -> None:
+def _ladder(
+    layout: Any, log_returns: Array, top_ups: Array, offset: int, group_size: int, sums: Array
+) -> None:
     path = cuda.grid(1)
     if path < log_returns.shape[1]:
         for mark in range(log_returns.shape[0]):
             floored = top_ups.size > 0 and top_ups[mark, path] > 0
-            count_path(layout, mark, math.exp(log_returns[mark, path]), floored, sums[(offset + path) // group_size])
+            count_path(
+                layout,
+                mark,
+                math.exp(log_returns[mark, path]),
+                floored,
+                sums[(offset + path) // group_size],
+            )
 
 
-def _payoffs(table: Array, statistics: Array, top_ups: Array, offset: int, group_size: int, sums: Array) -> None:
+def _payoffs(
+    table: Array, statistics: Array, top_ups: Array, offset: int, group_size: int, sums: Array
+) -> None:
     path = cuda.grid(1)
     if path < statistics.shape[2]:
         row = sums[(offset + path) // group_size]
@@ -53,10 +63,18 @@ def reducer(contract: Summarised | None) -> FunctionType:
         return for_device(_ladder, {"accumulate": _atomic_add})
     trace = Trace()
     days, spot, strike, sign = (trace.load(f"terms[{i}]") for i in range(1, 5))
-    path = summarise([trace.load(f"statistics[{i}, mark, path]") for i in range(STATISTICS)], spot, days)
-    body = trace.source({"payoff": contract.payoff(path, strike, sign), "control": contract.control(path)}, "WIDE")
-    source = "\n    ".join(["def evaluate(statistics, mark, path, terms):", *body, "return payoff, control"])
-    return for_device(_payoffs, EXACT | {"evaluate": define(source, "evaluate"), "WIDE": np.float64})
+    path = summarise(
+        [trace.load(f"statistics[{i}, mark, path]") for i in range(STATISTICS)], spot, days
+    )
+    body = trace.source(
+        {"payoff": contract.payoff(path, strike, sign), "control": contract.control(path)}, "WIDE"
+    )
+    source = "\n    ".join(
+        ["def evaluate(statistics, mark, path, terms):", *body, "return payoff, control"]
+    )
+    return for_device(
+        _payoffs, EXACT | {"evaluate": define(source, "evaluate"), "WIDE": np.float64}
+    )
 
 
 @cache
@@ -64,7 +82,9 @@ def _kernel(contract: Summarised | None) -> Any:
     return cuda.jit(reducer(contract))
 
 
-def _reduce(kernel: Any, inputs: tuple[Any, ...], first: int, count: int, group_size: int, sums: Array) -> None:
+def _reduce(
+    kernel: Any, inputs: tuple[Any, ...], first: int, count: int, group_size: int, sums: Array
+) -> None:
     offset = first % group_size
     rows = -(-(offset + count) // group_size)
     on_device = cuda.to_device(np.zeros((rows, sums.shape[1])))
@@ -78,6 +98,21 @@ def add_ladder(layout: Any, run: Run, first: int, count: int, group_size: int, s
     _reduce(_kernel(None), inputs, first, count, group_size, sums)
 
 
-def add_payoffs(contract: Summarised, table: Array, run: Run, first: int, count: int, group_size: int, sums: Array) -> None:
+def add_payoffs(
+    contract: Summarised,
+    table: Array,
+    run: Run,
+    first: int,
+    count: int,
+    group_size: int,
+    sums: Array,
+) -> None:
     record = record_on_device(run, first, count)
-    _reduce(_kernel(contract), (cuda.to_device(table), record.statistics, record.top_ups), first, count, group_size, sums)
+    _reduce(
+        _kernel(contract),
+        (cuda.to_device(table), record.statistics, record.top_ups),
+        first,
+        count,
+        group_size,
+        sums,
+    )

@@ -37,12 +37,22 @@ def count_path(layout: Any, mark: int, growth: float, floored: bool, row: Array)
 
 
 @Kernel
-def _count(layout: Any, growth: Array, top_ups: Array, offset: int, group_size: int, sums: Array) -> None:
+def _count(
+    layout: Any, growth: Array, top_ups: Array, offset: int, group_size: int, sums: Array
+) -> None:
     paths = growth.shape[1]
     for group in range((offset + paths + group_size - 1) // group_size):
         for mark in range(growth.shape[0]):
-            for path in range(max(group * group_size - offset, 0), min((group + 1) * group_size - offset, paths)):
-                count_path(layout, mark, growth[mark, path], top_ups.size > 0 and top_ups[mark, path] > 0, sums[group])
+            for path in range(
+                max(group * group_size - offset, 0), min((group + 1) * group_size - offset, paths)
+            ):
+                count_path(
+                    layout,
+                    mark,
+                    growth[mark, path],
+                    top_ups.size > 0 and top_ups[mark, path] > 0,
+                    sums[group],
+                )
 
 
 @Kernel
@@ -74,10 +84,17 @@ class Ladder:
         # The first bucket in which each contract's call is in the money.
         self.above = np.empty(len(days), dtype=np.int64)
         for mark, row in enumerate(strikes):
-            table[mark] = self.starts[mark] + row.searchsorted(lowest[mark] + (np.arange(_CELLS) - 1e-3) * cell[mark])
+            table[mark] = self.starts[mark] + row.searchsorted(
+                lowest[mark] + (np.arange(_CELLS) - 1e-3) * cell[mark]
+            )
             own = self.mark_of == mark
             self.above[own] = self.starts[mark] + row.searchsorted(moneyness[own]) + 1
-        self.layout = np.concatenate([np.append(row, np.inf) for row in strikes]), table, lowest, 1 / cell
+        self.layout = (
+            np.concatenate([np.append(row, np.inf) for row in strikes]),
+            table,
+            lowest,
+            1 / cell,
+        )
         self.buckets = int(self.starts[-1])
         self.width = 2 * self.buckets + len(self.marks)
 
@@ -88,9 +105,17 @@ class Ladder:
             gpu_tallies.add_ladder(self.layout, run, first, count, group_size, sums)
             return
         record = run.record(first, count)
-        self.count(np.exp(record.log_returns, out=record.log_returns), record.top_ups, first % group_size, group_size, sums)
+        self.count(
+            np.exp(record.log_returns, out=record.log_returns),
+            record.top_ups,
+            first % group_size,
+            group_size,
+            sums,
+        )
 
-    def count(self, growth: Array, top_ups: Array, offset: int, group_size: int, sums: Array) -> None:
+    def count(
+        self, growth: Array, top_ups: Array, offset: int, group_size: int, sums: Array
+    ) -> None:
         _count(self.layout, growth, top_ups, offset, group_size, sums)
 
     def tails(self, means: Array) -> tuple[Array, Array, Array]:

@@ -24,7 +24,9 @@ _CONTRACTS_AT_ONCE = 512
 class _Calls:
     """Group means of calls, corrected with S/F, whose mean is known to be one."""
 
-    def __init__(self, model: Dynamics, ladder: Ladder, moneyness: Array, sampling: Sampling) -> None:
+    def __init__(
+        self, model: Dynamics, ladder: Ladder, moneyness: Array, sampling: Sampling
+    ) -> None:
         self.ladder, self.moneyness, self.sampling = ladder, moneyness, sampling
         means = sampling.means(sampling.run(model, ladder.marks), ladder)
         self.chances, self.assets, self.floored = ladder.tails(means)
@@ -55,30 +57,51 @@ class _Calls:
 
 
 def _bumped(model: Dynamics, factor: float) -> Dynamics:
-    return model._with_base(replace(model._base, variance=min(model._base.variance * factor**2, CEILING)))
+    return model._with_base(
+        replace(model._base, variance=min(model._base.variance * factor**2, CEILING))
+    )
 
 
 def _pieces(count: int) -> Iterator[Array]:
-    return (np.arange(start, min(start + _CONTRACTS_AT_ONCE, count)) for start in range(0, count, _CONTRACTS_AT_ONCE))
+    return (
+        np.arange(start, min(start + _CONTRACTS_AT_ONCE, count))
+        for start in range(0, count, _CONTRACTS_AT_ONCE)
+    )
 
 
-def simulated_estimates(model: Dynamics, terms: Terms, greeks: bool, sampling: Sampling) -> Estimates:
+def simulated_estimates(
+    model: Dynamics, terms: Terms, greeks: bool, sampling: Sampling
+) -> Estimates:
     """For contracts with days left. Greeks use common random numbers."""
-    keys, first, position = np.unique(terms.days + 1j * terms.moneyness, return_index=True, return_inverse=True)
+    keys, first, position = np.unique(
+        terms.days + 1j * terms.moneyness, return_index=True, return_inverse=True
+    )
     terms, count = terms[first], len(keys)
     days, strike = terms.days, terms.moneyness
     deviation = np.sqrt(model.variance * model._base.variance_ratio * days)
     bump = np.minimum(_STRIKE_BUMP * deviation, 0.1)
     plain = Ladder(days, strike)
     if greeks:
-        strikes = np.concatenate([strike, strike * (1 - bump), strike * (1 + bump), terms.next_moneyness])
-        calls = _Calls(model, Ladder(np.concatenate([days, days, days, days - 1]), strikes), strikes, sampling)
-        up, down = (_Calls(_bumped(model, 1 + side * _VOLATILITY_BUMP), plain, strike, sampling) for side in (1, -1))
+        strikes = np.concatenate(
+            [strike, strike * (1 - bump), strike * (1 + bump), terms.next_moneyness]
+        )
+        calls = _Calls(
+            model, Ladder(np.concatenate([days, days, days, days - 1]), strikes), strikes, sampling
+        )
+        up, down = (
+            _Calls(_bumped(model, 1 + side * _VOLATILITY_BUMP), plain, strike, sampling)
+            for side in (1, -1)
+        )
     else:
         calls = _Calls(model, plain, strike, sampling)
     # A network follows its base closely on the same shocks, and the base has an exact price.
     base, control = model._base, None
-    if sampling.control and base is not model and isinstance(base, AffineProcess) and not base.can_go_negative:
+    if (
+        sampling.control
+        and base is not model
+        and isinstance(base, AffineProcess)
+        and not base.can_go_negative
+    ):
         exact, error = fourier.invert(base, days, strike)
         control = _Calls(base, plain, strike, sampling)
     total = Estimates.at_expiry(terms, greeks)
@@ -86,24 +109,40 @@ def simulated_estimates(model: Dynamics, terms: Terms, greeks: bool, sampling: S
         series, hits = {"time_value": calls.time_value(rows)}, calls.hits(rows)
         call = series["time_value"] + np.maximum(1 - strike[rows], 0)
         if control:
-            useful = (np.minimum(control.hits(rows), hits) >= _LEAST_CONTROL_HITS) & (error[rows] < 1e-9)
-            series["time_value"] = sampling.regress_out(series["time_value"], control.time_value(rows) - exact[0, rows], useful)
+            useful = (np.minimum(control.hits(rows), hits) >= _LEAST_CONTROL_HITS) & (
+                error[rows] < 1e-9
+            )
+            series["time_value"] = sampling.regress_out(
+                series["time_value"], control.time_value(rows) - exact[0, rows], useful
+            )
         if greeks:
             cash = strike[rows] * calls.chance(rows)
             volatility_step = 2 * _VOLATILITY_BUMP * math.sqrt(DAYS_PER_YEAR * base.variance)
             series |= {
                 "delta": call + cash,
                 "cash": cash,
-                "curvature": strike[rows] * (calls.raw_chance(rows + count) - calls.raw_chance(rows + 2 * count)) / (2 * bump[rows]),
+                "curvature": strike[rows]
+                * (calls.raw_chance(rows + count) - calls.raw_chance(rows + 2 * count))
+                / (2 * bump[rows]),
                 "vega": (up.time_value(rows) - down.time_value(rows)) / volatility_step,
                 "decay": terms.dividend_growth[rows] * calls.value(rows + 3 * count) - call,
             }
         found = {name: sampling.estimate(groups) for name, groups in series.items()}
         value, stderr = found["time_value"]
         # With hardly a path in the money the spread says nothing: allow for one more such path.
-        unseen = np.where(hits < 10, 0.5 * deviation[rows] * np.minimum(strike[rows], 1) / sampling.paths, 1e-10)
+        unseen = np.where(
+            hits < 10, 0.5 * deviation[rows] * np.minimum(strike[rows], 1) / sampling.paths, 1e-10
+        )
         found["time_value"] = np.where(hits > 0, np.maximum(value, 0), 0), np.hypot(stderr, unseen)
         floored = sampling.average(calls.floored)[calls.ladder.mark_of[rows]]
-        total.place(rows, Estimates({n: f[0] for n, f in found.items()}, {n: f[1] for n, f in found.items()}, floored))
-    values, errors = ({name: part[position] for name, part in table.items()} for table in (total.values, total.errors))
+        total.place(
+            rows,
+            Estimates(
+                {n: f[0] for n, f in found.items()}, {n: f[1] for n, f in found.items()}, floored
+            ),
+        )
+    values, errors = (
+        {name: part[position] for name, part in table.items()}
+        for table in (total.values, total.errors)
+    )
     return Estimates(values, errors, total.floored[position])

@@ -55,7 +55,15 @@ class Sampling:
     ) -> "Sampling":  # fmt: skip
         count = checks.count("paths", paths, 8, MOST_PATHS)
         mirrored = bool(antithetic) and not sobol
-        return cls(count + count % 2, checks.seed(seed), mirrored, bool(control), bool(sobol), choose_device(device, precision), executor)
+        return cls(
+            count + count % 2,
+            checks.seed(seed),
+            mirrored,
+            bool(control),
+            bool(sobol),
+            choose_device(device, precision),
+            executor,
+        )
 
     @cached_property
     def group_size(self) -> int:
@@ -70,12 +78,24 @@ class Sampling:
 
     def run(self, model: Dynamics, marks: Array, **options: Any) -> Run:
         points = min(self.group_size, MOST_POINTS) * self.sobol
-        return Run(model, marks, self.seed, antithetic=self.antithetic, device=self.device, sobol_points=points, **options)
+        return Run(
+            model,
+            marks,
+            self.seed,
+            antithetic=self.antithetic,
+            device=self.device,
+            sobol_points=points,
+            **options,
+        )
 
     def means(self, run: Run, tally: Tally, threaded: bool = True) -> Array:
         """The tally's mean over each group: a row a group."""
         size = self.group_size
-        span = self.paths if self.device.is_cuda and not self.executor else max(round(_TASK_PATHS / size), 1) * size
+        span = (
+            self.paths
+            if self.device.is_cuda and not self.executor
+            else max(round(_TASK_PATHS / size), 1) * size
+        )
         sums = np.zeros((len(self.counts), tally.width))
         tasks = [(first, min(first + span, self.paths)) for first in range(0, self.paths, span)]
         if self.executor is not None:
@@ -86,7 +106,11 @@ class Sampling:
                 for job in jobs:
                     job.cancel()
         else:
-            run_all(lambda task: _stream(run, tally, size, *task, sums[task[0] // size :]), tasks, threaded and not self.device.is_cuda)
+            run_all(
+                lambda task: _stream(run, tally, size, *task, sums[task[0] // size :]),
+                tasks,
+                threaded and not self.device.is_cuda,
+            )
         sums /= self.counts[:, None]
         return sums
 
@@ -100,7 +124,10 @@ class Sampling:
         centred = control - self.average(control)
         spread = self.average(centred * centred)
         usable = (spread > 1e-26) & use
-        return np.asarray(series - control * (usable * self.average(centred * series) / np.where(usable, spread, 1)))
+        return np.asarray(
+            series
+            - control * (usable * self.average(centred * series) / np.where(usable, spread, 1))
+        )
 
     def estimate(self, series: Array) -> tuple[Array, Array]:
         """The mean of group means and its standard error."""
@@ -109,7 +136,9 @@ class Sampling:
         return mean, np.sqrt(self.average((series - mean) ** 2) / freedom)
 
 
-def _stream(run: Run, tally: Tally, size: int, first: int, stop: int, sums: Array) -> Iterator[None]:
+def _stream(
+    run: Run, tally: Tally, size: int, first: int, stop: int, sums: Array
+) -> Iterator[None]:
     by_memory = max(_CHUNK_BYTES[run.device.is_cuda] // run.bytes_per_path() // 128, 1) * 128
     chunk = by_memory if run.device.is_cuda else min(by_memory, run.call_paths, 2**13)
     for start in range(first, stop, chunk):

@@ -28,7 +28,9 @@ def comparable(priced: pd.DataFrame) -> pd.DataFrame:
 
 
 def inside_spread(priced: pd.DataFrame) -> Any:
-    return (column(priced, "price") >= column(priced, "bid")) & (column(priced, "price") <= column(priced, "ask"))
+    return (column(priced, "price") >= column(priced, "bid")) & (
+        column(priced, "price") <= column(priced, "ask")
+    )
 
 
 def by_expiry(priced: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +38,11 @@ def by_expiry(priced: pd.DataFrame) -> pd.DataFrame:
     keys = [name for name in ("expiry", "days") if name in priced]
     counts = priced.groupby(keys)["price"].agg(quotes="size", priced="count")
     rows = comparable(priced)
-    rows = rows.assign(distance=(rows["moneyness"] - 1).abs(), squared=rows["error"] ** 2, inside=inside_spread(rows))
+    rows = rows.assign(
+        distance=(rows["moneyness"] - 1).abs(),
+        squared=rows["error"] ** 2,
+        inside=inside_spread(rows),
+    )
     groups = rows.sort_values("distance").groupby(keys)
     smile = {
         "market_atm": 100 * groups["iv"].first(),
@@ -47,50 +53,73 @@ def by_expiry(priced: pd.DataFrame) -> pd.DataFrame:
     return counts.join(pd.DataFrame(smile).round(2)).query("days > 0")
 
 
-def plot_smiles(priced: pd.DataFrame | Mapping[str, pd.DataFrame], axes: Sequence[Any] | None = None) -> "Figure":
+def plot_smiles(
+    priced: pd.DataFrame | Mapping[str, pd.DataFrame], axes: Sequence[Any] | None = None
+) -> "Figure":
     """Market and model smiles at six maturities, from one `price_chain` table or several by name.
 
     They go on six matplotlib `axes` if given, or else on a new figure.
     """
-    tables = {priced.attrs.get("model", "model"): priced} if isinstance(priced, pd.DataFrame) else priced
+    tables = (
+        {priced.attrs.get("model", "model"): priced} if isinstance(priced, pd.DataFrame) else priced
+    )
     smiles = {name: comparable(table).sort_values("moneyness") for name, table in tables.items()}
     market = max(smiles.values(), key=len)
     listed = np.unique(market["days"])
     if not len(listed):
-        raise InputError("no row has both a market and a model volatility, so there is no smile to plot")
-    wanted = np.geomspace(min(max(listed[0], 10), listed[-1]), max(min(listed[-1], 252), listed[0]), _PANELS)
-    maturities = listed if len(listed) <= _PANELS else np.unique(listed[np.abs(listed - wanted[:, None]).argmin(1)])
+        raise InputError(
+            "no row has both a market and a model volatility, so there is no smile to plot"
+        )
+    wanted = np.geomspace(
+        min(max(listed[0], 10), listed[-1]), max(min(listed[-1], 252), listed[0]), _PANELS
+    )
+    maturities = (
+        listed
+        if len(listed) <= _PANELS
+        else np.unique(listed[np.abs(listed - wanted[:, None]).argmin(1)])
+    )
     if axes is None:
         axes = figure(-(-len(maturities) // 3), min(len(maturities), 3), height=2.8)[1]
     drawing: Figure = axes[0].figure
     for axis, days in zip(axes, maturities, strict=False):
         quotes = market[market["days"] == days]
-        axis.plot(quotes["moneyness"], 100 * quotes["iv"], ".", color="0.55", markersize=5, label="market")
+        axis.plot(
+            quotes["moneyness"], 100 * quotes["iv"], ".", color="0.55", markersize=5, label="market"
+        )
         for name, smile in smiles.items():
             rows = smile[smile["days"] == days]
             axis.plot(rows["moneyness"], 100 * rows["model_iv"], linewidth=1.2, label=name)
-        axis.set_title(f"{days:.0f} days", fontsize=10)
+        axis.set_title(f"{days:.0f} days, by strike / forward", fontsize=10)
     for axis in axes[len(maturities) :]:
         axis.set_visible(False)
     axes[0].legend(fontsize=8, frameon=False)
-    drawing.supxlabel("strike / forward", fontsize=10)
     for axis in axes[::3]:
         axis.set_ylabel("implied volatility, %")
     return drawing
 
 
-def plot_residuals(priced: pd.DataFrame, axis: Any) -> None:
+def _plot_residuals(priced: pd.DataFrame, axis: Any) -> None:
     rows = comparable(priced)
     points = axis.scatter(rows["moneyness"], 100 * rows["error"], c=rows["days"], s=4, norm="log")
     axis.set_title("Model less market, volatility points, by strike / forward", fontsize=10)
-    axis.grid(alpha=0.25)
     axis.figure.colorbar(points, ax=axis, label="trading days")
 
 
-def plot_term_structure(priced: pd.DataFrame, axis: Any) -> None:
+def _plot_term_structure(priced: pd.DataFrame, axis: Any) -> None:
     expiries = by_expiry(priced).reset_index().dropna()
     axis.plot(expiries["days"], expiries["market_atm"], ".", color="0.55", label="market")
     axis.plot(expiries["days"], expiries["model_atm"], label="model")
-    axis.set_title("At-the-money volatility, %, by trading days", fontsize=10)
+    axis.set_title("At the money, by trading days", fontsize=10)
     axis.set_xscale("log")
     axis.legend(frameon=False)
+
+
+def plot_overview(priced: pd.DataFrame, name: str) -> "Figure":
+    """The smiles, and under them the term structure and the residuals."""
+    drawing, axes = figure(3, 3, height=2.7)
+    plot_smiles({name: priced}, axes[:6])
+    axes[8].remove()
+    axes[7].set_subplotspec(axes[7].get_gridspec()[2, 1:])
+    _plot_term_structure(priced, axes[6])
+    _plot_residuals(priced, axes[7])
+    return drawing

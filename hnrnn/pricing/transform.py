@@ -58,23 +58,35 @@ def _mix(a: complex, x: float, b: complex, y: float) -> complex:
 def _one_day(work: Array, coefficients: Any) -> None:
     c0, c1, m00, m01, m10, m11, a0, a1, b0, b1 = coefficients
     for lane in range(_LANES):
-        s, first, second = _get(work, _S + lane), _get(work, _FIRST + lane), _get(work, _SECOND + lane)
+        s, first, second = (
+            _get(work, _S + lane),
+            _get(work, _FIRST + lane),
+            _get(work, _SECOND + lane),
+        )
         factor = 1.0 + _mix(first, -2 * a0, second, -2 * a1)
         inverse_size = 1 / (factor.real**2 + factor.imag**2) if factor.real > 0 else np.nan
         inverse = complex(factor.real * inverse_size, -factor.imag * inverse_size)
         shift = s + _mix(first, -2 * b0, second, -2 * b1)
         _put(work, _A + lane, _get(work, _A + lane) + _mix(first, c0, second, c1))
-        _put(work, _FIRST + lane, _mix(first, m00, second, m10) + _mix(shift * shift * inverse, 0.5, s, -0.5))
+        _put(
+            work,
+            _FIRST + lane,
+            _mix(first, m00, second, m10) + _mix(shift * shift * inverse, 0.5, s, -0.5),
+        )
         _put(work, _SECOND + lane, _mix(first, m01, second, m11))
         before = _get(work, _PRODUCT + lane)
         after = before * inverse
         crossed = (after.real < 0) & ((after.imag < 0) != (before.imag < 0))
         work[_BRANCH + lane] *= -1.0 if crossed else 1.0
-        _put(work, _PRODUCT + lane, before if after.real**2 + after.imag**2 < _NEGLIGIBLE else after)
+        _put(
+            work, _PRODUCT + lane, before if after.real**2 + after.imag**2 < _NEGLIGIBLE else after
+        )
 
 
 @Kernel
-def _recurse(coefficients: Any, state: Any, s: Array, days: Array, counts: Array, out: Array) -> None:
+def _recurse(
+    coefficients: Any, state: Any, s: Array, days: Array, counts: Array, out: Array
+) -> None:
     work = stack(_WORK_SIZE, np.float64)
     for start in range(0, s.size, _LANES):
         for cell in range(_WORK_SIZE):
@@ -90,10 +102,19 @@ def _recurse(coefficients: Any, state: Any, s: Array, days: Array, counts: Array
                 day = days[row]
                 for lane in range(_LANES):
                     first, node = _get(work, _FIRST + lane), start + lane
-                    exponent = _get(work, _A + lane) + _mix(first, state[0], _get(work, _SECOND + lane), state[1])
+                    exponent = _get(work, _A + lane) + _mix(
+                        first, state[0], _get(work, _SECOND + lane), state[1]
+                    )
                     out[0, row, node], out[1, row, node] = exponent.real, exponent.imag
-                    out[2, row, node], out[3, row, node] = work[_PRODUCT + lane], work[_PRODUCT + _LANES + lane]
-                    out[4, row, node], out[5, row, node], out[6, row, node] = work[_BRANCH + lane], first.real, first.imag
+                    out[2, row, node], out[3, row, node] = (
+                        work[_PRODUCT + lane],
+                        work[_PRODUCT + _LANES + lane],
+                    )
+                    out[4, row, node], out[5, row, node], out[6, row, node] = (
+                        work[_BRANCH + lane],
+                        first.real,
+                        first.imag,
+                    )
 
 
 class TransformRecursion:
@@ -102,13 +123,30 @@ class TransformRecursion:
     def __init__(self, affine: Affine) -> None:
         size = len(affine.state)
         padded = np.zeros((6, 2))
-        padded[:, :size] = [affine.state, affine.constant, *affine.transition, *[[0.0]] * (2 - size), affine.curvature, affine.skew]
-        self.state, self.coefficients = tuple(padded[0].tolist()), tuple(padded[1:].ravel().tolist())
+        padded[:, :size] = [
+            affine.state,
+            affine.constant,
+            *affine.transition,
+            *[[0.0]] * (2 - size),
+            affine.curvature,
+            affine.skew,
+        ]
+        self.state, self.coefficients = (
+            tuple(padded[0].tolist()),
+            tuple(padded[1:].ravel().tolist()),
+        )
 
     def __call__(self, s: Array, days: Array, counts: Array | None = None) -> Array:
         """The parts of a `Transform`, stacked; each maturity at its first `counts` values of s."""
         lanes = np.zeros(-(-len(s) // _LANES) * _LANES, dtype=complex)
         lanes[: len(s)] = s
         out = np.empty((len(Transform._fields), len(days), len(lanes)))
-        _recurse(self.coefficients, self.state, lanes, days, np.full(len(days), len(s)) if counts is None else counts, out)
+        _recurse(
+            self.coefficients,
+            self.state,
+            lanes,
+            days,
+            np.full(len(days), len(s)) if counts is None else counts,
+            out,
+        )
         return out

@@ -42,7 +42,9 @@ def _clear(values: Array) -> None:
         values[i] = 0
 
 
-def _gradient(model: Any, plan: Any, seeds: Array, tape: Any, total: Any, start: int, stop: int) -> None:
+def _gradient(
+    model: Any, plan: Any, seeds: Array, tape: Any, total: Any, start: int, stop: int
+) -> None:
     numbers, weights, first_wide, first_narrow = model
     marks = plan[2]
     wides, narrows, shocks = tape
@@ -100,7 +102,9 @@ def path_gradient(run: Run, seeds: Array) -> Values:
             np.empty((days, max(len(values.narrow) * _BLOCK, 1)), np.float32),
             np.empty((days, _BLOCK), np.float32),
         )
-        kernel(tuple(values), plan, seeds, tape, totals[start], start, min(start + _TASK_PATHS, paths))
+        kernel(
+            tuple(values), plan, seeds, tape, totals[start], start, min(start + _TASK_PATHS, paths)
+        )
 
     run_all(work, starts)
     return Values(*(np.sum(parts, axis=0) for parts in zip(*totals.values(), strict=True)))

@@ -34,7 +34,9 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, A
 def _fill_words(words: Array, seed: Any, first: int, count: int, quarter: int, stream: int) -> None:
     for lane in range(count):
         path = uint64(first + lane)
-        a, b, c, d = philox(path, path >> _HALF, uint64(quarter), uint64(stream), seed, seed >> _HALF)
+        a, b, c, d = philox(
+            path, path >> _HALF, uint64(quarter), uint64(stream), seed, seed >> _HALF
+        )
         words[lane], words[LANES + lane] = a, b
         words[2 * LANES + lane], words[3 * LANES + lane] = c, d
 
@@ -79,7 +81,10 @@ def draw_quarter(draws: Array, words: Array, source: Any, path: int, quarter: in
             _fill_words(words, uint64(seed), first, count, quarter, stream + _SECOND_HALF)
         for pair in range(2):
             for lane in range(count):
-                radial, angular = words[2 * pair * LANES + lane], words[(2 * pair + 1) * LANES + lane]
+                radial, angular = (
+                    words[2 * pair * LANES + lane],
+                    words[(2 * pair + 1) * LANES + lane],
+                )
                 draws[(2 * half + pair) * LANES + lane] = _student(radial, angular, float32(nu))
 
 

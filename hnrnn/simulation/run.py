@@ -95,7 +95,9 @@ class Run:
         ]
 
     def bytes_per_path(self) -> int:
-        return 8 * sum(int(np.prod(shape)) for shape in self.shapes(1)) + 4 * self.days * bool(self.sobol_points)
+        return 8 * sum(int(np.prod(shape)) for shape in self.shapes(1)) + 4 * self.days * bool(
+            self.sobol_points
+        )
 
     def record(self, first: int, count: int, threaded: bool = False) -> Record:
         """Paths `first` to `first + count`. With mirrored pairs, `first` must be even."""

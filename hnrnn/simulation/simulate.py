@@ -50,21 +50,30 @@ class Simulation(Result):
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        returns, variance = (a.reshape(len(a), -1)[:, -1] for a in (self.log_returns, self.variance))
-        last = pd.DataFrame({"log_return": returns, "volatility": np.sqrt(DAYS_PER_YEAR * variance)})
+        returns, variance = (
+            a.reshape(len(a), -1)[:, -1] for a in (self.log_returns, self.variance)
+        )
+        last = pd.DataFrame(
+            {"log_return": returns, "volatility": np.sqrt(DAYS_PER_YEAR * variance)}
+        )
         return {"After the last day": last.describe(list(_QUANTILES)).drop("count")}
 
     def plot(self) -> "Figure":
         """Fans of return and volatility, or their histograms if only the last day was kept."""
         drawing, axes = figure(1, 2)
-        panels = {"Log return": self.log_returns, "Volatility a year": np.sqrt(DAYS_PER_YEAR * self.variance)}
+        panels = {
+            "Log return": self.log_returns,
+            "Volatility a year": np.sqrt(DAYS_PER_YEAR * self.variance),
+        }
         for axis, (title, values) in zip(axes, panels.items(), strict=True):
             if values.ndim == 1:
                 axis.hist(values, bins=80)
             else:
                 days, fan = np.arange(1, self.days + 1), np.quantile(values, _QUANTILES, axis=0)
                 for band in range(3):
-                    axis.fill_between(days, fan[band], fan[-1 - band], color="C0", alpha=0.2, linewidth=0)
+                    axis.fill_between(
+                        days, fan[band], fan[-1 - band], color="C0", alpha=0.2, linewidth=0
+                    )
                 axis.plot(days, fan[3])
                 axis.set_xlabel("day (bands: 50%, 90%, 98%)")
             axis.set_title(title)
@@ -78,7 +87,9 @@ def _piece(run: Run, first: int, count: int) -> Record:
 def _given_shocks(shocks: Any, paths: int, days: int) -> Array:
     given = checks.finite("shocks", shocks)
     if given.shape != (paths, days):
-        raise InputError(f"shocks must have the shape (paths, days) = {(paths, days)}, got {given.shape}")
+        raise InputError(
+            f"shocks must have the shape (paths, days) = {(paths, days)}, got {given.shape}"
+        )
     return np.ascontiguousarray(given.T, dtype=np.float32)
 
 
@@ -116,7 +127,9 @@ def simulate(
     neutral = checks.choice("measure", measure, ("P", "Q")) == "Q"
     whole = checks.choice("keep", keep, ("terminal", "paths")) == "paths"
     days, paths = checks.horizon(days), checks.count("paths", paths)
-    carry = (checks.single_rate("rate", rate) - checks.single_rate("dividend", dividend)) / DAYS_PER_YEAR
+    carry = (
+        checks.single_rate("rate", rate) - checks.single_rate("dividend", dividend)
+    ) / DAYS_PER_YEAR
     marks = np.arange(1, days + 1) if whole else np.array([days])
     if shocks is not None and (executor is not None or antithetic):
         raise InputError("shocks= cannot be combined with executor= or antithetic=")
@@ -134,8 +147,12 @@ def simulate(
         record = _piece(run, 0, paths)
     else:
         size = -(-paths // (_PIECES * BLOCK)) * BLOCK
-        jobs = [executor.submit(_piece, run, at, min(size, paths - at)) for at in range(0, paths, size)]
-        record = Record(*(np.concatenate(p, axis=-1) for p in zip(*(j.result() for j in jobs), strict=True)))
+        jobs = [
+            executor.submit(_piece, run, at, min(size, paths - at)) for at in range(0, paths, size)
+        ]
+        record = Record(
+            *(np.concatenate(p, axis=-1) for p in zip(*(j.result() for j in jobs), strict=True))
+        )
     log_returns, variances = record.log_returns, record.variances
     if carry:
         log_returns += carry * marks[:, None]

@@ -34,6 +34,8 @@ def steer(shocks: Array, seed: int, first: int, points: int) -> None:
     net, basis = _net(seed, len(shocks), points)
     replicate, position = np.divmod(first + np.arange(shocks.shape[1]), points)
     replicates = range(replicate[0], replicate[-1] + 1)
-    shifts = [np.random.default_rng([seed, r]).integers(2**_BITS, size=net.shape[1]) for r in replicates]
+    shifts = [
+        np.random.default_rng([seed, r]).integers(2**_BITS, size=net.shape[1]) for r in replicates
+    ]
     uniform = ((net[position] ^ np.array(shifts)[replicate - replicate[0]]) + 0.5) / 2**_BITS
     shocks += basis @ (ndtri(uniform).T.astype(np.float32) - basis.T @ shocks)

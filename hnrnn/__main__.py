@@ -1,0 +1,3 @@
+from hnrnn.cli.main import main
+
+raise SystemExit(main())
