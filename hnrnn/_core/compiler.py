@@ -14,12 +14,12 @@ import threading
 from collections.abc import Callable, Mapping
 from functools import cache
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, TypeVar
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Jit = Callable[[FunctionType], Any]
 
 _helpers: dict[tuple[str, Jit], Any] = {}
-_LAYERS = ("walk", "fill_shock", "draw_day", "draw_quarter")
 _first_use = threading.RLock()
 
 
@@ -51,8 +51,16 @@ def specialise(function: Any, bindings: Mapping[str, Any], jit: Jit) -> Function
             digest.update(repr(getattr(value, "__name__", value)).encode())
         namespace[name] = value
     copy = FunctionType(function.__code__, namespace, function.__name__)
+    vars(copy).update(vars(function))
     copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:20]}"
     return copy
+
+
+def layer(function: Function) -> Function:
+    """Marks a helper that mostly passes a block on. LLVM would optimise all that it calls once more;
+    inlining it before LLVM sees it halves the time to compile."""
+    vars(function)["is_layer"] = True
+    return function
 
 
 def define(source: str, name: str) -> FunctionType:
@@ -81,9 +89,7 @@ def _jit(function: FunctionType, never_nan: bool, **options: Any) -> Any:
 @cache
 def _helper_jit(never_nan: bool) -> Jit:
     def jit(function: FunctionType) -> Any:
-        # LLVM optimises a callee again in every caller. Numba's own inlining avoids that for the
-        # layers that only pass a block on, and halves the time to compile.
-        inline = "always" if function.__name__ in _LAYERS else "never"
+        inline = "always" if hasattr(function, "is_layer") else "never"
         return _jit(function, never_nan, inline=inline, forceinline=True, no_cpython_wrapper=True)
 
     return jit
@@ -111,6 +117,19 @@ def _compilation_listener() -> Any:
             pass
 
     return Announcer()
+
+
+def _load_quickly(dispatcher: Any, signature: Any) -> bool:
+    """Load cached machine code without first importing Numba's whole compiler, which its public
+    route does and which takes half a second. Kernels use nothing that this would set up."""
+    with contextlib.suppress(Exception):
+        from numba.core.compiler_lock import global_compiler_lock
+
+        with global_compiler_lock:
+            if found := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+                dispatcher.add_overload(found)
+                return True
+    return False
 
 
 class Kernel:
@@ -147,7 +166,8 @@ class Kernel:
             # No writable folder, a full disk or a damaged cache file costs time, not the result.
             with contextlib.suppress(Exception):
                 compiled = _jit(function, self._never_nan, cache=True)
-                compiled.compile(signature)
+                if not _load_quickly(compiled, signature):
+                    compiled.compile(signature)
                 return compiled
             compiled = _jit(function, self._never_nan)
             compiled.compile(signature)

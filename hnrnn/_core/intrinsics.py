@@ -5,7 +5,6 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
@@ -16,6 +15,8 @@ def stack(_: Any, size: Any, dtype: Any) -> Any:
     array_type = types.Array(dtype.instance_type, 1, "C")
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
+        from numba.np.arrayobj import populate_array
+
         item = context.get_data_type(array_type.dtype)
         data = cgutils.alloca_once(builder, item, size=max(size.literal_value, 1))
         data.align = 64

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hnrnn._core import checks, series
 from hnrnn._core.black import intrinsic
+from hnrnn._core.blas import single_threaded_blas
 from hnrnn._core.errors import InputError
 from hnrnn._core.jobs import run_jobs
 from hnrnn._core.progress import progress_bar
@@ -104,6 +105,7 @@ def _dated(unknowns: Unknowns, x: Any, days: list[QuoteDay]) -> list[Dynamics]:
     ]
 
 
+@single_threaded_blas()
 def calibrate(
     model: str | Model,
     chain_or_quotes: Any,

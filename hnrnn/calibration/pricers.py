@@ -59,8 +59,6 @@ class SimulatedPricer(Pricer):
         self.resolution = 0.1 / self.paths
         self.offset: Any = 0.0
         self._growth = np.empty((len(self.ladder.marks), self.paths if differentiable else 0))
-        # A put is the call less the forward; then comes the control.
-        self._forward_share = (day.terms.moneyness < 1) + day.black[1]
 
     def _run(self, model: Dynamics) -> Run:
         return Run(model, self.ladder.marks, self.seed, antithetic=True, stream=self.stream)
@@ -84,20 +82,14 @@ class SimulatedPricer(Pricer):
                 yield
 
         run_all(work, range(len(sums)), threaded=len(sums) > 1)
-        chance, asset, _ = (
-            part[0] for part in ladder.tails(sums.sum(0, keepdims=True) / self.paths)
-        )
-        strike = self.day.terms.moneyness
-        drift = asset[ladder.starts[ladder.mark_of]] - 1
-        return np.asarray(
-            asset[ladder.above]
-            - strike * chance[ladder.above]
-            - np.maximum(1 - strike, 0)
-            - self._forward_share * drift
-        )
+        tails, rows = ladder.tails(sums.sum(0, keepdims=True) / self.paths), slice(None)
+        values = tails.time_value(rows, self.day.terms.moneyness)
+        return (values - self.day.black[1] * tails.drift(rows))[0]
 
     def gradient(self, model: Dynamics, by_values: Array) -> Values:
         """Through the paths of the last call, which must have been for `model`."""
         weights = by_values / self.paths
-        self.ladder.weigh(self._growth, weights, -self._forward_share * weights)
+        # A put is the call less the forward; then comes the control.
+        forwards = (self.day.terms.moneyness < 1) + self.day.black[1]
+        self.ladder.weigh(self._growth, weights, -forwards * weights)
         return path_gradient(self._run(model), self._growth)

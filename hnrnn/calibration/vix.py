@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hnrnn._core import checks, series
+from hnrnn._core.blas import single_threaded_blas
 from hnrnn._core.display import Result, figure
 from hnrnn._core.errors import InputError
 from hnrnn._core.units import DAYS_PER_YEAR, Array
@@ -86,6 +87,7 @@ class VixCalibration(Result):
         return drawing
 
 
+@single_threaded_blas()
 def calibrate_vix(model: str, returns: Any, vix: Any, *, rate: Any = 0.0) -> VixCalibration:
     """Estimate an affine model and its variance risk premium on returns and VIX closes together.
 

@@ -3,10 +3,13 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hnrnn._core.cache import cached
 from hnrnn._core.errors import InputError
 from hnrnn._core.units import Array
 
@@ -38,8 +41,7 @@ class Calendar:
         return np.asarray(self._count_to(expiries) - self._count_to(quote_date) - morning)
 
 
-@cache
-def load_calendar(name: str, first_year: int, last_year: int) -> Calendar:
+def _fetch(name: str, first_year: int, last_year: int) -> list[Any]:
     import exchange_calendars
     from exchange_calendars.errors import InvalidCalendarName
 
@@ -52,5 +54,17 @@ def load_calendar(name: str, first_year: int, last_year: int) -> Calendar:
         ) from None
     except Exception as error:  # Its range checks raise several types.
         raise InputError(f"the {name} calendar does not cover {start} to {end}: {error}") from error
-    sessions = exchange.sessions.to_numpy().astype("datetime64[D]")
-    return Calendar(sessions, str(exchange.tz), exchange.open_times[-1][1])
+    sessions = exchange.sessions.strftime("%Y-%m-%d").tolist()
+    return [sessions, str(exchange.tz), exchange.open_times[-1][1].isoformat()]
+
+
+def _build(answer: list[Any]) -> Calendar:
+    sessions, zone, opens = answer
+    return Calendar(np.array(sessions, dtype="datetime64[D]"), zone, dt.time.fromisoformat(opens))
+
+
+@cache
+def load_calendar(name: str, first_year: int, last_year: int) -> Calendar:
+    """Kept on disk, because building one takes longer than pricing a whole chain."""
+    key = ["calendar", name, first_year, last_year, version("exchange_calendars")]
+    return cached(key, lambda: _fetch(name, first_year, last_year), _build)

@@ -61,16 +61,12 @@ def keep_contract_rows(sheet: Sheet) -> None:
     used = [
         column for meaning in ("strike", "bid", "ask") for column in sheet.meanings.get(meaning, [])
     ]
-    wanted = each(is_number, sheet.cells(used[0]))
-    if not all(wanted):
-        wanted = [
-            w or any(is_number(row[c]) for c in used if c < len(row))
-            for w, row in zip(wanted, sheet.rows, strict=True)
-        ]
+    counts = np.sum([each(is_number, sheet.cells(column)) for column in used], axis=0)
+    # A lone number is a contract with no prices only if the row says something else too.
     sheet.keep(
         [
-            w and len(row) > 2 and (len(filled(row[:8])) > 2 or len(filled(row)) > 2)
-            for w, row in zip(wanted, sheet.rows, strict=True)
+            n > 1 or (n and len(filled(row)) > 2)
+            for n, row in zip(counts.tolist(), sheet.rows, strict=True)
         ]
     )
     if not sheet.rows:

@@ -65,6 +65,8 @@ def _match(cell: Any) -> re.Match[str] | None:
 
 def parse_number(cell: Any, decimal: str) -> float | None:
     """The value, NaN for a missing one, or None for what is no number under this decimal mark."""
+    if decimal == "." and _is_plain(cell):
+        return float(cell)
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
         return None if math.isinf(cell) else float(cell)
     if is_missing(cell):
@@ -85,7 +87,14 @@ def parse_number(cell: Any, decimal: str) -> float | None:
     return None if math.isinf(value) else -value if negative else value
 
 
+def _is_plain(cell: Any) -> bool:
+    """Digits and at most one point: nearly every cell, and no need for the pattern."""
+    return type(cell) is str and len(cell) < 40 and cell.replace(".", "", 1).isdecimal()
+
+
 def is_number(cell: Any) -> bool:
+    if _is_plain(cell):
+        return True
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
 
 

@@ -235,17 +235,7 @@ class Sheet:
         cells = self.cells(column)
         mark = self._mark(cells) if strict else self.mark_of_file or "."
 
-        def parse(cell: Any) -> float | None:
-            if (
-                mark == "."
-                and type(cell) is str
-                and len(cell) < 40
-                and cell.replace(".", "", 1).isdecimal()
-            ):
-                return float(cell)
-            return parse_number(cell, mark)
-
-        values = each(parse, cells)
+        values = each(lambda cell: parse_number(cell, mark), cells)
         if strict and None in values:
             row = values.index(None)
             raise self.error(

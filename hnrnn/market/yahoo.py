@@ -1,20 +1,16 @@
 """Prices and option chains from Yahoo Finance, through yfinance."""
 
 import contextlib
-import hashlib
-import json
-import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from hnrnn._core import checks
-from hnrnn._core.errors import HnrnnError, InputError, UnavailableError, warn
-from hnrnn._core.files import write_atomically
+from hnrnn._core.cache import cached
+from hnrnn._core.errors import InputError, UnavailableError, warn
 from hnrnn._core.progress import progress_bar
 from hnrnn.market.calendar import DEFAULT_CALENDAR, load_calendar
 from hnrnn.market.chain import Chain
@@ -73,30 +69,6 @@ def _retry(what: str, ask: Callable[[], Answer], is_good: Callable[[Answer], boo
     raise UnavailableError(f"could not fetch {what} in {len(_WAITS) + 1} tries: {cause}")
 
 
-def _cached(
-    key: list[Any],
-    fresh: float,
-    use: bool,
-    fetch: Callable[[], Any],
-    build: Callable[[Any], Answer],
-) -> Answer:
-    """Build from a fresh answer on disk, or from a new one, which is kept only if it builds."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("HNRNN_CACHE_DIR") or Path(home, "hnrnn"))
-    path = folder / f"yahoo-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.json"
-    if use:
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            if 0 <= time.time() - path.stat().st_mtime < fresh:
-                return build(json.loads(path.read_bytes()))
-    answer = fetch()
-    result = build(answer)
-    if use:
-        with contextlib.suppress(OSError, HnrnnError):
-            folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, json.dumps(answer).encode())
-    return result
-
-
 def _is_unfinished(bar: pd.Timestamp, source: Any) -> bool:
     now = _now().tz_convert(bar.tz or "America/New_York")
     if bar.date() < now.date():
@@ -147,7 +119,7 @@ def fetch_prices(
             closes.sort_index(kind="stable").loc[first:last], f"Yahoo's history of {ticker}", "last"
         )
 
-    return _cached(["prices", ticker, first], _PRICES_FRESH, cache, fetch, build)
+    return cached(["yahoo", "prices", ticker, first], fetch, build, _PRICES_FRESH * cache)
 
 
 def _chain_reply(ticker: str, expiries: list[str] | None) -> dict[str, Any]:
@@ -216,6 +188,5 @@ def fetch_chain(ticker: str, expiries: Sequence[Any] | None = None, *, cache: bo
         chain._check_usable()
         return chain
 
-    return _cached(
-        ["chain", ticker, wanted], _CHAIN_FRESH, cache, lambda: _chain_reply(ticker, wanted), build
-    )
+    key = ["yahoo", "chain", ticker, wanted]
+    return cached(key, lambda: _chain_reply(ticker, wanted), build, _CHAIN_FRESH * cache)

@@ -14,6 +14,7 @@ import numpy as np
 
 from hnrnn._core import checks
 from hnrnn._core.compiler import Kernel
+from hnrnn._core.fastmath import fast_tanh
 from hnrnn._core.intrinsics import stack
 from hnrnn._core.progress import progress_bar
 from hnrnn._core.threads import run_all
@@ -75,6 +76,11 @@ def _induct(
         asset, cash = math.exp(-dividend * (day + 1)), strike * math.exp(-rate * (day + 1))
         remaining += typical[day]
         per_depth, per_variance = sign / (last_cash * math.sqrt(remaining)), 1 / typical[day]
+        # Hedging the option that is given up leaves its mean as it is, and takes most of its noise.
+        for path in range(paths):
+            level = growth[day, path]
+            chance = 0.5 - 0.5 * fast_tanh(0.85 * (level * last_asset - last_cash) * per_depth)
+            given_up[path] += sign * last_asset * chance * (growth[day + 1, path] - level)
         for deciding in range(0 if learn else 1, 2):
             for cell in range(_SUMS_SIZE):
                 sums[cell] = 0

@@ -3,7 +3,7 @@
 The work for a path is then one table look-up for each maturity, however many strikes there are.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,12 +56,13 @@ def _count(
 
 
 @Kernel
-def _sum_downward(means: Array, upper_edges: Array, tails: Array) -> None:
-    for bucket in range(upper_edges.size - 1, -1, -1):
-        for part in range(2):
-            for group in range(means.shape[0]):
-                above = tails[part, bucket + 1, group] if upper_edges[bucket] < np.inf else 0.0
-                tails[part, bucket, group] = means[group, 2 * bucket + part] + above
+def _sum_downward(means: Array, upper_edges: Array) -> None:
+    for group in range(means.shape[0]):
+        row = means[group]
+        for bucket in range(upper_edges.size - 2, -1, -1):
+            if upper_edges[bucket] < np.inf:
+                row[2 * bucket] += row[2 * bucket + 2]
+                row[2 * bucket + 1] += row[2 * bucket + 3]
 
 
 @Kernel
@@ -118,11 +119,10 @@ class Ladder:
     ) -> None:
         _count(self.layout, growth, top_ups, offset, group_size, sums)
 
-    def tails(self, means: Array) -> tuple[Array, Array, Array]:
-        """P(S/F in or above each bucket), E[S/F; the same], and each mark's floored share."""
-        tails = np.empty((2, self.buckets, len(means)))
-        _sum_downward(means, self.layout[0], tails)
-        return tails[0].T, tails[1].T, means[:, 2 * self.buckets :].copy()
+    def tails(self, means: Array) -> "Tails":
+        """Overwrites the tally's group means."""
+        _sum_downward(means, self.layout[0])
+        return Tails(self, means)
 
     def weigh(self, growth: Array, call_weights: Array, forward_weights: Array) -> None:
         """In place: from each path's S/F to the derivative, by its log, of a weighted sum of the
@@ -132,3 +132,26 @@ class Ladder:
         for start, stop in zip(self.starts[:-1], self.starts[1:], strict=True):
             slopes[start:stop] = slopes[start:stop].cumsum()
         _weigh(self.layout, growth, slopes)
+
+
+class Tails(NamedTuple):
+    """Group means for the contracts `rows` of a ladder: a row a group, a column a contract."""
+
+    ladder: Ladder
+    sums: Array
+
+    def chance(self, rows: Any) -> Array:
+        """Of ending above the strike."""
+        return self.sums.take(2 * self.ladder.above[rows], axis=1)
+
+    def drift(self, rows: Any) -> Array:
+        """S/F less its true mean of one."""
+        return self.sums.take(2 * self.ladder.starts[self.ladder.mark_of[rows]] + 1, axis=1) - 1
+
+    def time_value(self, rows: Any, strike: Array) -> Array:
+        """The payoff of whichever of the call and the put is out of the money."""
+        call = self.sums.take(2 * self.ladder.above[rows] + 1, axis=1) - strike * self.chance(rows)
+        return call - (strike < 1) * (self.drift(rows) + 1 - strike)
+
+    def floored(self, rows: Any) -> Array:
+        return self.sums.take(2 * self.ladder.buckets + self.ladder.mark_of[rows], axis=1)

@@ -27,32 +27,22 @@ class _Calls:
     def __init__(
         self, model: Dynamics, ladder: Ladder, moneyness: Array, sampling: Sampling
     ) -> None:
-        self.ladder, self.moneyness, self.sampling = ladder, moneyness, sampling
-        means = sampling.means(sampling.run(model, ladder.marks), ladder)
-        self.chances, self.assets, self.floored = ladder.tails(means)
-
-    def _corrected(self, series: Array, rows: Array) -> Array:
-        drift = self.assets[:, self.ladder.starts[self.ladder.mark_of[rows]]] - 1
-        return self.sampling.regress_out(series, drift)
-
-    def raw_chance(self, rows: Array) -> Array:
-        return self.chances[:, self.ladder.above[rows]]
+        self.moneyness, self.sampling = moneyness, sampling
+        self.raw = ladder.tails(sampling.means(sampling.run(model, ladder.marks), ladder))
 
     def chance(self, rows: Array) -> Array:
-        return self._corrected(self.raw_chance(rows), rows)
+        return self.sampling.regress_out(self.raw.chance(rows), self.raw.drift(rows))
 
     def time_value(self, rows: Array) -> Array:
-        """The payoff of whichever of the call and the put is out of the money."""
-        strike, above = self.moneyness[rows], self.ladder.above[rows]
-        everything = self.assets[:, self.ladder.starts[self.ladder.mark_of[rows]]]
-        call = self.assets[:, above] - strike * self.chances[:, above]
-        return self._corrected(call - (strike < 1) * (everything - strike), rows)
+        return self.sampling.regress_out(
+            self.raw.time_value(rows, self.moneyness[rows]), self.raw.drift(rows)
+        )
 
     def value(self, rows: Array) -> Array:
         return np.asarray(self.time_value(rows) + np.maximum(1 - self.moneyness[rows], 0))
 
     def hits(self, rows: Array) -> Array:
-        share = self.sampling.average(self.raw_chance(rows))
+        share = self.sampling.average(self.raw.chance(rows))
         return np.round(np.where(self.moneyness[rows] < 1, 1 - share, share) * self.sampling.paths)
 
 
@@ -122,7 +112,7 @@ def simulated_estimates(
                 "delta": call + cash,
                 "cash": cash,
                 "curvature": strike[rows]
-                * (calls.raw_chance(rows + count) - calls.raw_chance(rows + 2 * count))
+                * (calls.raw.chance(rows + count) - calls.raw.chance(rows + 2 * count))
                 / (2 * bump[rows]),
                 "vega": (up.time_value(rows) - down.time_value(rows)) / volatility_step,
                 "decay": terms.dividend_growth[rows] * calls.value(rows + 3 * count) - call,
@@ -134,7 +124,7 @@ def simulated_estimates(
             hits < 10, 0.5 * deviation[rows] * np.minimum(strike[rows], 1) / sampling.paths, 1e-10
         )
         found["time_value"] = np.where(hits > 0, np.maximum(value, 0), 0), np.hypot(stderr, unseen)
-        floored = sampling.average(calls.floored)[calls.ladder.mark_of[rows]]
+        floored = sampling.average(calls.raw.floored(rows))
         total.place(
             rows,
             Estimates(

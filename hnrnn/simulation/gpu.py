@@ -12,6 +12,7 @@ from numba import cuda
 from hnrnn._core.compiler import announce_compilation, specialise
 from hnrnn.models.recursion import Recursion
 from hnrnn.simulation.cpu import path_bindings
+from hnrnn.simulation.device import is_simulated
 from hnrnn.simulation.run import Record
 from hnrnn.simulation.walk import walk
 
@@ -27,7 +28,8 @@ WIDE_SIZE = NARROW_SIZE = RUNNING_SIZE = 0
 
 
 def _device_function(function: FunctionType) -> Any:
-    return cuda.jit(function, device=True, forceinline=True)
+    # Only inlined code keeps a thread's arrays in registers. The simulator has no such option.
+    return cuda.jit(function, device=True, **({} if is_simulated() else {"forceinline": True}))
 
 
 def for_device(function: Callable[..., None], bindings: dict[str, Any]) -> FunctionType:

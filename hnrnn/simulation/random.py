@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy import float32, int32, uint64
 
+from hnrnn._core.compiler import layer
 from hnrnn._core.fastmath import fast_exp, fast_log, fast_sqrt, quarter_sine_cosine
 from hnrnn._core.units import Array
 
@@ -65,6 +66,13 @@ def _student(radial: Any, angular: Any, nu: Any) -> Any:
     return fast_sqrt((nu - float32(2)) * growth) * _direction(angular)[1]
 
 
+def _fill_student(draws: Array, words: Array, count: int, row: int, nu: Any) -> None:
+    for lane in range(count):
+        draws[row + lane] = _student(words[lane], words[LANES + lane], nu)
+        draws[row + LANES + lane] = _student(words[2 * LANES + lane], words[3 * LANES + lane], nu)
+
+
+@layer
 def draw_quarter(draws: Array, words: Array, source: Any, path: int, quarter: int) -> None:
     """Four days of shocks for the block that starts at `path`; one draw serves a mirrored pair."""
     seed, stream, antithetic, nu = source
@@ -76,18 +84,12 @@ def draw_quarter(draws: Array, words: Array, source: Any, path: int, quarter: in
             late = 2 * LANES + lane
             draws[late], draws[LANES + late] = _normals(words[late], words[LANES + late])
         return
-    for half in range(2):
-        if half:
-            _fill_words(words, uint64(seed), first, count, quarter, stream + _SECOND_HALF)
-        for pair in range(2):
-            for lane in range(count):
-                radial, angular = (
-                    words[2 * pair * LANES + lane],
-                    words[(2 * pair + 1) * LANES + lane],
-                )
-                draws[(2 * half + pair) * LANES + lane] = _student(radial, angular, float32(nu))
+    _fill_student(draws, words, count, 0, float32(nu))
+    _fill_words(words, uint64(seed), first, count, quarter, stream + _SECOND_HALF)
+    _fill_student(draws, words, count, 2 * LANES, float32(nu))
 
 
+@layer
 def draw_day(shock: Array, draws: Array, words: Array, source: Any, path: int, day: int) -> None:
     """Fill `shock` for `day`. Days must come in order, from zero."""
     if day & 3 == 0:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hnrnn._core.blas import single_threaded_blas
 from hnrnn._core.units import Array
 
 _DIRECTIONS = 12
@@ -23,6 +24,7 @@ def _net(seed: int, days: int, points: int) -> tuple[Array, Array]:
     return (net * 2**_BITS).astype(np.int64), basis.astype(np.float32)
 
 
+@single_threaded_blas()
 def steer(shocks: Array, seed: int, first: int, points: int) -> None:
     """Replace the leading components of normal `shocks` (days by paths) with Sobol points.
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy import int64, uint64
 
+from hnrnn._core.compiler import layer
 from hnrnn._core.units import Array
 from hnrnn.models.recursion import LOG_RETURN, TOP_UP, VARIANCE
 from hnrnn.simulation.random import draw_day
@@ -42,21 +43,26 @@ def _track(running: Array, wide: Array, carry: Any) -> None:
 
 
 def _copy_out(row: Array, column: int, work: Array, slot: int) -> None:
+    if LANES == 1:
+        row[column] = work[slot]
+        return
     # Unsigned indices need no check for negative values, which would turn a copy into a scatter.
     target, source = uint64(column), uint64(slot * LANES)
     for lane in range(uint64(min(LANES, row.size - column))):
         row[target + uint64(lane)] = work[source + uint64(lane)]
 
 
+@layer
 def fill_shock(shock: Array, draws: Array, words: Array, plan: Any, column: int, day: int) -> None:
     source, first, _, _, given = plan
     if given.size:
-        for lane in range(min(LANES, given.shape[1] - column)):
+        for lane in range(1 if LANES == 1 else min(LANES, given.shape[1] - column)):
             shock[lane] = given[day, uint64(column + lane)]
     else:
         draw_day(shock, draws, words, source, first + column, day)
 
 
+@layer
 def walk(model: Any, plan: Any, record: Any, work: Any, column: int) -> None:
     """Simulate the block whose first lane is `column` of `record`; empty outputs are skipped."""
     numbers, weights, first_wide, first_narrow = model
