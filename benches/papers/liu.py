@@ -19,7 +19,7 @@ PAPER = {
 options = arguments(__doc__)
 returns = returns_of(options.data / "prices/sp500.csv", "2003", "2007" if options.small else "2024")
 networks, size = (["residual-gru"], {"epochs": 1}) if options.small else (list(PAPER)[1:], {})
-refit = 252 if options.small else 63
+refit = 252 if options.small else 126
 
 table = pd.DataFrame(PAPER, ["paper qlike", "paper mse"]).T.reindex([*PAPER, "ewma"])
 for recipe, loss in (("their recipe", "paper"), ("our defaults", "qlike")):

@@ -22,7 +22,9 @@ size = {"epochs": 1} if options.small else {}
 
 def models(theirs: bool) -> list:
     recipe = size | (
-        {"loss": "mse", "head": "deviation", "inputs": ("return", "target")} if theirs else {}
+        {"loss": "mse", "head": "deviation", "scaling": "training", "inputs": ("return", "target")}
+        if theirs
+        else {}
     )
     stack = hnrnn.Spec(
         "stack", bases=["garch", hnrnn.Spec("lstm", **recipe)], loss="paper" if theirs else "qlike"

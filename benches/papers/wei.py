@@ -18,12 +18,19 @@ PAPER = {
     "garch": (0.0795, 0.1053, 0.1635),
     "gjr": (0.0863, 0.1138, 0.1961),
 }
-RECIPE = {"loss": "mse", "head": "softplus", "epochs": 150, "patience": 20, "batch": 64}
+RECIPE = {
+    "loss": "mse",
+    "head": "softplus",
+    "scaling": "training",
+    "epochs": 100,
+    "patience": 15,
+    "batch": 128,
+}
 
 options = arguments(__doc__)
 returns = returns_of(options.data / "prices/sp500.csv", "2017" if options.small else "2010", "2019")
 networks = list(PAPER)[: 1 if options.small else -2]
-size, seeds = ({"epochs": 1}, [0]) if options.small else ({}, [0, 1, 2])
+size, seeds = ({"epochs": 1}, [0]) if options.small else ({}, [0, 1])
 
 
 def mse(models: list, horizon: int, seed: list[int]) -> pd.Series:
@@ -43,7 +50,7 @@ for column, horizon in enumerate(HORIZONS[: 1 if options.small else None]):
     }
     theirs = [hnrnn.Spec(name, **RECIPE | size, inputs=inputs[name]) for name in networks]
     tuned = hnrnn.Spec(
-        networks[0], **RECIPE | size, inputs=inputs[networks[0]], trials=2 if options.small else 10
+        networks[0], **RECIPE | size, inputs=inputs[networks[0]], trials=2 if options.small else 8
     )
     plain = mse(["garch", "gjr", "last"], horizon, [0])
     table = {

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hnrnn._core import checks, series
+from hnrnn._core.blas import single_threaded_blas
 from hnrnn._core.errors import InputError
 from hnrnn.forecasting import baselines
 from hnrnn.forecasting.neural import fit_neural
@@ -107,6 +108,7 @@ class Spec:
         ):
             checks.options(name, options, estimate)
 
+    @single_threaded_blas()
     def _fit(
         self,
         sample: Sample,

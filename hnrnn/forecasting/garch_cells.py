@@ -16,14 +16,11 @@ class Garch(nn.Module):
         return self.raw[0].exp(), persistence * share, persistence * (1 - share)
 
     def forward(self, returns: Tensor) -> Tensor:
-        """The variance after each day of each window, starting from the window's mean square."""
+        """The variance after each day of each window, starting from the training variance."""
         omega, alpha, beta = self.coefficients()
         days = torch.arange(returns.shape[1], device=returns.device)
         decay = torch.tril(beta ** (days[:, None] - days).clamp(min=0))
-        squares = returns**2
-        return (omega + alpha * squares) @ decay.T + beta ** (days + 1) * squares.mean(
-            1, keepdim=True
-        )
+        return (omega + alpha * returns**2) @ decay.T + beta ** (days + 1)
 
 
 class GarchLayer(nn.Module):

@@ -167,7 +167,7 @@ def _network_attributions(
         average = module(background).mean().item()
     np.random.set_state(state)  # noqa: NPY002
     table = (
-        pd.DataFrame(values, columns=[*net.recipe.inputs, "return", "base"])
+        pd.DataFrame(values, columns=[*net.recipe.inputs, "return", "scale"])
         .T.groupby(level=0, sort=False)
         .sum()
         .T

@@ -34,7 +34,7 @@ def repeatable(seed: int = 0) -> Iterator[None]:
 
 
 class Network(nn.Module):
-    """Windows hold the inputs, then the scaled return and the base's forecast."""
+    """Windows hold the inputs, then the scaled return, then the variance that the head scales."""
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
@@ -47,15 +47,15 @@ class Network(nn.Module):
     def forward(self, windows: Tensor) -> Tensor:
         """The variance. The heads of the papers' squared losses can make it negative."""
         y = self.output(self.backbone(windows[..., :-2], windows[..., -2]))[:, 0]
-        base = windows[:, -1, -1]
+        anchor = windows[:, -1, -1]
         match self.recipe.head:
             case "softplus":
-                return nn.functional.softplus(4 * y + math.log(math.e - 1))
+                return anchor * nn.functional.softplus(4 * y + math.log(math.e - 1))
             case "deviation":
-                return (1 + y) * (1 + y).abs()  # type: ignore[no-any-return]
+                return anchor * (1 + y) * (1 + y).abs()
             case "residual":
-                return base + y  # type: ignore[no-any-return]
-        return y.clamp(-_MOST_LOG, _MOST_LOG).exp() * (base if self.recipe.head == "ratio" else 1)  # type: ignore[no-any-return]
+                return anchor + y
+        return anchor * y.clamp(-_MOST_LOG, _MOST_LOG).exp()
 
     def loss(self, windows: Tensor, target: Tensor) -> Tensor:
         variance = self(windows)

@@ -11,7 +11,7 @@ from hnrnn._core import checks
 from hnrnn._core.errors import InputError
 from hnrnn._core.units import Array
 from hnrnn.forecasting.ahead import walk_forecasts
-from hnrnn.forecasting.baselines import goal
+from hnrnn.forecasting.baselines import RISKMETRICS_DECAY, goal
 from hnrnn.forecasting.direct import Predictor, direct_fit
 from hnrnn.forecasting.recipes import FAMILIES, Recipe
 from hnrnn.forecasting.targets import target_variance, windows
@@ -19,6 +19,8 @@ from hnrnn.models.fit import Fit
 from hnrnn.models.model import Model, Sample
 
 _LEAST_WINDOWS = 50
+# Of a window's scale, so that a quiet month cannot take it to zero.
+_TRAINING_SHARE = 0.1
 
 # Fits a model by name: (name, sample, seed, earlier model or None, target, horizon).
 FitBase = Callable[[str, Sample, int, Model | None, str, int], Model]
@@ -33,29 +35,46 @@ class NeuralPredictor(Predictor):
     weights: dict[str, Array]
 
     def windows(self, sample: Sample, first: int) -> Array:
-        """(origins, days, columns): the inputs, then the scaled return and the base's forecast."""
-        returns = sample.returns / self.return_level**0.5
-        base = np.ones(len(sample))
+        """(origins, days, columns): the inputs, then the scaled return, then the head's anchor."""
+        recipe = self.recipe
+
+        def windowed(values: Array, typical: float) -> Array:
+            return windows(np.append(np.full(recipe.lookback, typical), values), recipe.lookback)[
+                first:
+            ]
+
+        returns = windowed(sample.returns / self.return_level**0.5, 0.0)
+        target = windowed(target_variance(sample, self.target) / self.level, 1.0)
+        base = np.ones_like(target)
         if self.base is not None:
-            base = walk_forecasts(self.base, sample, 1, self.horizon, 0)[0] / self.level
+            base = windowed(
+                walk_forecasts(self.base, sample, 1, self.horizon, 0)[0] / self.level, 1.0
+            )
+        scale = np.ones((len(target), 1))
+        if recipe.scaling == "window":
+            weights = RISKMETRICS_DECAY ** np.arange(recipe.lookback)[::-1]
+            recent = (target * weights).sum(1, keepdims=True) / weights.sum()
+            scale = _TRAINING_SHARE + (1 - _TRAINING_SHARE) * recent
 
         # Squared errors want inputs that are linear in the deviation, and QLIKE ones near its log.
-        def squash(deviation: Array) -> Array:
-            return deviation - 1 if self.recipe.loss == "mse" else np.arcsinh(2 * deviation) - 1.2
+        def squash(variance: Array) -> Array:
+            deviation = np.sqrt(variance / scale)
+            return deviation - 1 if recipe.loss == "mse" else np.arcsinh(2 * deviation) - 1.2
 
+        moves = returns / np.sqrt(scale)
         makers: dict[str, Callable[[], Array]] = {
-            "return": lambda: returns if self.recipe.loss == "mse" else np.arcsinh(returns),
-            "abs_return": lambda: np.abs(returns) - 0.8,
-            "target": lambda: squash(np.sqrt(target_variance(sample, self.target) / self.level)),
-            "base": lambda: squash(np.sqrt(base)),
+            "return": lambda: moves if recipe.loss == "mse" else np.arcsinh(moves),
+            "abs_return": lambda: np.abs(moves) - 0.8,
+            "target": lambda: squash(target),
+            "base": lambda: squash(base),
             "realized": lambda: squash(
-                np.sqrt(sample.measures("the input 'realized'") / self.level)
+                windowed(sample.measures("the input 'realized'") / self.level, 1.0)
             ),
         }
-        days = np.column_stack([*(makers[name]() for name in self.recipe.inputs), returns, base])
-        typical_day = np.eye(days.shape[1])[-1]
-        padded = np.vstack([np.tile(typical_day, (self.recipe.lookback, 1)), days])
-        return windows(padded, self.recipe.lookback)[first:].transpose(0, 2, 1)
+        anchor = (
+            base if recipe.head in ("ratio", "residual") else np.broadcast_to(scale, base.shape)
+        )
+        return np.stack([*(makers[name]() for name in recipe.inputs), moves, anchor], -1)
 
     def apply(self, function: Callable[[Any, Any], Any], windows: Array) -> Any:
         """`function(network, windows)`, without gradients."""
@@ -73,7 +92,7 @@ class NeuralPredictor(Predictor):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """A GARCH cell's own parameters, for the first layer, in decimal units."""
+        """A GARCH cell's own parameters, for the first layer; omega at the training variance."""
         if not self.recipe.backbone.startswith("garch-"):
             return {}
         layer = self.apply(lambda net, _: net.backbone.layers[0], np.empty(0))

@@ -21,6 +21,9 @@ class Recipe:
     inputs: tuple[str, ...] = ("return", "abs_return", "target")
     head: str = "log"
     loss: str = "qlike"
+    # "window" measures inputs and output against each window's own variance, so that a network
+    # trained on calm years still works in a crisis. "training" uses one scale, as the papers do.
+    scaling: str = "window"
     base: str = "garch-t"
     hidden: int = 16
     layers: int = 1
@@ -41,6 +44,7 @@ class Recipe:
         )
         if not isinstance(self.base, str):
             raise InputError("base must be a model name")
+        checks.choice("scaling", self.scaling, ("window", "training"))
         checks.choice("head", self.head, HEADS)
         checks.choice("loss", self.loss, LOSSES)
         checks.count("the number of inputs", len(self.inputs))
@@ -79,7 +83,8 @@ class Family(NamedTuple):
         for option in options:
             checks.choice(f"{name} option", option, [field.name for field in fields(Recipe)][1:])
         if options.get("loss") == "paper":
-            options = self.paper | {key: value for key, value in options.items() if key != "loss"}
+            others = {key: value for key, value in options.items() if key != "loss"}
+            options = {"scaling": "training"} | self.paper | others
         return replace(self.recipe, **options)
 
 

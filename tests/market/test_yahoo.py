@@ -1,0 +1,129 @@
+"""Against stand-ins shaped like yfinance's replies."""
+
+import io
+import sys
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+import hnrnn
+from hnrnn.market import yahoo
+
+NEW_YORK = "America/New_York"
+DAYS = pd.date_range("2024-03-11", periods=4, tz=NEW_YORK, name="Date")
+HISTORY = pd.DataFrame({"Open": 1.0, "Close": [10.0, 11.0, 12.0, 13.0], "Volume": 5}, DAYS)
+
+
+class YFRateLimitError(Exception):
+    pass
+
+
+@pytest.fixture
+def stand_in(monkeypatch, tmp_path):
+    state = SimpleNamespace(replies=[], asked=[], waits=[], now="2024-03-14 17:00", options=())
+
+    def reply(*arguments, **options):
+        state.asked.append(options)
+        answer = state.replies.pop(0) if len(state.replies) > 1 else state.replies[0]
+        if isinstance(answer, Exception):
+            raise answer
+        return answer(*arguments) if callable(answer) else answer
+
+    def ticker(symbol):
+        period = {
+            "currentTradingPeriod": {
+                "regular": {"end": pd.Timestamp("2024-03-14 16:00", tz=NEW_YORK)}
+            }
+        }
+        return SimpleNamespace(
+            history=reply,
+            option_chain=reply,
+            options=state.options,
+            get_history_metadata=lambda: period,
+        )
+
+    config = SimpleNamespace(debug=SimpleNamespace(hide_exceptions=True))
+    monkeypatch.setitem(sys.modules, "yfinance", SimpleNamespace(Ticker=ticker, config=config))
+    monkeypatch.setattr(yahoo.time, "sleep", state.waits.append)
+    monkeypatch.setattr(yahoo, "_now", lambda: pd.Timestamp(state.now, tz=NEW_YORK))
+    monkeypatch.setenv("HNRNN_CACHE_DIR", str(tmp_path))
+    return state
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [HISTORY, pd.concat({"SPY": HISTORY}, axis=1).swaplevel(axis=1)],
+    ids=["flat", "two-level"],
+)
+def test_adjusted_closes_on_local_dates_are_cached(stand_in, frame):
+    stand_in.replies = [frame]
+    for _ in range(2):
+        assert hnrnn.fetch_prices("SPY").to_dict() == HISTORY["Close"].tz_localize(None).to_dict()
+    assert len(stand_in.asked) == 1 and stand_in.asked[0]["auto_adjust"]
+    assert sys.modules["yfinance"].config.debug.hide_exceptions
+
+
+def test_todays_unfinished_bar_is_left_out(stand_in):
+    stand_in.replies, stand_in.now = [HISTORY], "2024-03-14 11:00"
+    assert hnrnn.fetch_prices("SPY").tolist() == [10, 11, 12]
+
+
+def test_a_rate_limit_is_retried_in_either_form(stand_in):
+    stand_in.replies = [YFRateLimitError(), HISTORY[:0], HISTORY]
+    assert len(hnrnn.fetch_prices("SPY")) == 4 and stand_in.waits == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        (YFRateLimitError(), "rate limit"),
+        (HISTORY[:0], "empty"),
+        (OSError("Could not resolve host"), "no network"),
+    ],
+)
+def test_a_failure_is_bounded_named_and_not_cached(stand_in, tmp_path, reply, cause):
+    stand_in.replies = [reply]
+    with pytest.raises(hnrnn.UnavailableError, match=cause):
+        hnrnn.fetch_prices("SPY")
+    assert len(stand_in.asked) == 4 and not list(tmp_path.glob("yahoo*"))
+
+
+def test_a_chain(stand_in, chain_text, tmp_path):
+    wanted = hnrnn.read_chain(io.StringIO(chain_text)).quotes
+    symbols = [
+        f"{q.root}{q.expiry:%y%m%d}{q.kind[0].upper()}{1000 * q.strike:08.0f}"
+        for q in wanted.itertuples()
+    ]
+    traded = pd.to_datetime(["2023-11-01"] + ["2024-03-13"] * 51, utc=True)
+    rows = wanted[["strike", "bid", "ask"]].assign(
+        contractSymbol=symbols, lastTradeDate=traded, lastPrice=1.0, inTheMoney=True, currency="USD"
+    )
+    # 00:15 UTC on the 15th is still the 14th in New York.
+    quote = {
+        "regularMarketPrice": 4000.25,
+        "regularMarketTime": int(pd.Timestamp("2024-03-15 00:15Z").timestamp()),
+        "exchangeTimezoneName": NEW_YORK,
+    }
+
+    def options(expiry):
+        calls, puts = (
+            rows[(wanted["expiry"] == expiry) & (wanted["kind"] == kind)]
+            for kind in ("call", "put")
+        )
+        return SimpleNamespace(calls=calls, puts=puts, underlying=quote)
+
+    stand_in.options, stand_in.replies = (
+        ("2024-04-05", "2024-06-21"),
+        [SimpleNamespace(calls=None, puts=None, underlying=None), options],
+    )
+    with pytest.warns(hnrnn.HnrnnWarning, match="1 contract.*stale"):
+        chain = hnrnn.fetch_chain("^SPX", cache=False)
+    assert (chain.spot, chain.quote_date) == (4000.25, pd.Timestamp("2024-03-14"))
+    assert chain.quotes[["days", "bid"]][1:].equals(
+        wanted[["days", "bid"]][1:]
+    ) and chain.clean().attrs["dropped"] == {"missing bid or ask": 1}
+    rows["bid"] = 0.0
+    with pytest.raises(hnrnn.InputError, match="zero bid"):
+        hnrnn.fetch_chain("^SPX")
+    assert not list(tmp_path.glob("yahoo*"))

@@ -1,0 +1,62 @@
+import csv
+import io
+import re
+
+import pandas as pd
+
+import hnrnn
+from hnrnn.report.export import write_table
+
+HOSTILE = "<script>alert(1)</script> $\\frac{$"
+
+
+def test_a_page_is_self_contained_with_the_verdict_first_and_text_as_text(
+    hn, returns, chain_text, quotes_of, tmp_path
+):
+    chain, walked = (
+        hnrnn.read_chain(io.StringIO(chain_text)),
+        hnrnn.backtest({HOSTILE: "ewma"}, returns[:600], 300, 300),
+    )
+    results = [
+        walked,
+        hnrnn.backtest_var(walked),
+        hnrnn.calibrate("hn", quotes_of(hn)),
+        hnrnn.fit("hn", returns),
+        chain,
+        hnrnn.news_impact(hn),
+        hnrnn.value_at_risk(hn),
+        hnrnn.simulate(hn, 5, 99, keep="paths"),
+        hnrnn.price(hn, 100, [99, 101], 5),
+    ]
+    hnrnn.write_report(
+        tmp_path / "page.html",
+        *results,
+        hnrnn.price_chain(hn, chain),
+        title=HOSTILE,
+        warnings=[HOSTILE],
+    )
+    page = (tmp_path / "page.html").read_text()
+    assert (
+        "<script" not in page
+        and "&lt;script&gt;" in page
+        and page.index("lowest QLIKE") < page.index("<img") < page.index("<table")
+    )
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 10
+    assert all(
+        "<script" not in result._repr_html_() and "<table" in result._repr_html_()
+        for result in results
+    )
+
+
+def test_a_csv_keeps_formulas_as_text_and_numbers_exact(tmp_path):
+    table = pd.DataFrame(
+        {"=name": ["=1+1", "@x", "-2+3", 'a,"b"'], "value": [-1.5, 0.1 + 0.2, None, 1e-300]}
+    )
+    write_table(table, tmp_path / "table.csv")
+    names, values = zip(*csv.reader((tmp_path / "table.csv").read_text().splitlines()), strict=True)
+    assert names == ("'=name", "'=1+1", "'@x", "'-2+3", 'a,"b"') and values[1:] == (
+        "-1.5",
+        repr(0.1 + 0.2),
+        "",
+        "1e-300",
+    )

@@ -1,0 +1,114 @@
+import re
+import subprocess
+import sysconfig
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import hnrnn
+from hnrnn.bench.cases import example_model
+from hnrnn.neural.names import simulable_names
+from hnrnn.pricing.ladder import Ladder
+from hnrnn.simulation.device import cuda_problem
+from hnrnn.simulation.run import Run
+
+TWIN = Path(__file__).with_name("cuda_twin.py")
+# Student t models share their kernel with the normal ones.
+KERNELS = [name for name, kind in simulable_names().items() if not kind.student]
+
+
+def test_the_simulated_device_gives_the_cpus_paths_and_prices(python):
+    assert "agree" in python(TWIN, 1, NUMBA_ENABLE_CUDASIM="1")
+
+
+def test_a_real_device_gives_the_cpus_paths_and_prices(python):
+    if cuda_problem():
+        pytest.skip("no GPU")
+    assert "agree" in python(TWIN, 500)
+
+
+def test_a_missing_device_says_what_to_install(hn):
+    if not cuda_problem():
+        pytest.skip("there is a GPU")
+    with pytest.raises(hnrnn.UnavailableError, match="install"):
+        hnrnn.simulate(hn, device="cuda")
+    assert np.array_equal(
+        *(hnrnn.simulate(hn, 5, 9, 1, device=d).log_returns for d in ("auto", "cpu"))
+    )
+
+
+def assemble(function, arguments, folder):
+    """Registers, stack bytes and spilled bytes, as ptxas counts them."""
+    from numba import cuda, typeof
+
+    ptxas = next(Path(sysconfig.get_path("purelib"), "nvidia").rglob("ptxas"))
+    # Helpers take their compute capability from the current device, which needs a driver.
+    device = SimpleNamespace(compute_capability=(8, 0))
+    with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
+        ptx, _ = cuda.compile_ptx(function, tuple(map(typeof, arguments)), cc=(8, 0))
+    (folder / "kernel.ptx").write_text(ptx)
+    log = subprocess.run(
+        [ptxas, "-v", "-arch=sm_80", "kernel.ptx"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    return [
+        max(map(int, re.findall(pattern, log)))
+        for pattern in (r"(\d+) registers", r"(\d+) bytes stack", r"(\d+) bytes spill")
+    ]
+
+
+def path_arguments(model):
+    run = Run(model, np.array([1]), 0)
+    return (
+        tuple(run.values),
+        run.plan(0, 1),
+        tuple(np.empty(shape) for shape in run.shapes(1)),
+        0,
+        1,
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "single"), [*((name, False) for name in KERNELS), ("hn", True), ("chn-gru", True)]
+)
+def test_path_kernels_assemble_with_their_state_in_registers(name, single, tmp_path):
+    pytest.importorskip("numba_cuda")
+    from hnrnn.simulation.gpu import path_function
+
+    base, cell = simulable_names()[name].process.key, simulable_names()[name].cell
+    model = hnrnn.GatedModel.untrained(example_model(base), cell) if cell else example_model(base)
+    registers, stack, spills = assemble(
+        path_function(model._recursion, single), path_arguments(model), tmp_path
+    )
+    assert (stack, spills) == (0, 0) and registers <= (255 if cell else 128)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        None,
+        hnrnn.Asian(),
+        hnrnn.Barrier(90, "down-and-out"),
+        hnrnn.Lookback(),
+        hnrnn.Digital(),
+        hnrnn.VarianceSwap(),
+    ],
+)
+def test_payoff_kernels_assemble(contract, tmp_path):
+    pytest.importorskip("numba_cuda")
+    from hnrnn.pricing.gpu_tallies import reducer
+
+    table = np.empty((1, 1))
+    inputs = (
+        (table, np.empty((1, 1, 1)))
+        if contract
+        else (Ladder(np.array([1]), np.ones(1)).layout, table)
+    )
+    registers, _, spills = assemble(reducer(contract), (*inputs, table, 0, 1, table), tmp_path)
+    assert spills == 0 and registers <= 128

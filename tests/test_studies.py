@@ -1,0 +1,53 @@
+"""The runnable studies, small."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SMALL_CHAIN = "{data}/chains/cboe/spx_2011-01-24.csv {data}/prices/sp500.csv"
+
+
+@pytest.mark.filterwarnings("ignore::hnrnn.HnrnnWarning")
+@pytest.mark.parametrize(
+    ("line", "shown"),
+    [
+        (f"pricing/price_chain.py {SMALL_CHAIN}", r"2011-02-19 +18 +312 +312"),
+        (
+            f"pricing/compare_models.py {SMALL_CHAIN} --paths 4000 --models hn chn hn-gru",
+            r"hn-gru +\d\.\d",
+        ),
+        ("pricing/compare_engines.py --seeds 10", r"Sobol and control +(0\.[89]|1\.0)"),
+        (
+            "calibration/quote_sets.py {data}/quote_sets/spx_2011-01-24.csv --models hn --holdout --paths 20000",
+            "strikes left out",
+        ),
+        (
+            "calibration/out_of_sample.py {data}/panel_2019 --models hn --days 6",
+            r"hn +1\.\d+ +\d\.\d+ +\d\.\d+",
+        ),
+        (
+            "benches/forecasts.py {data}/prices/sp500.csv --models hn --end 2007 --refit 126",
+            r"hn +-\d\.\d",
+        ),
+        ("benches/gated_gain.py {data}/prices/dji.csv --seeds 1 --models hn-gru", r"mean 0\.0"),
+        ("benches/papers/liu.py --data {data} --small", r"forget +-?0\.\d"),
+        ("benches/papers/wei.py --data {data} --small", r"last +- +0\.040"),
+        (
+            "benches/papers/rahmawanto.py --data {data} --small",
+            r"realized-egarch\|our extended +0\.\d",
+        ),
+        ("benches/papers/peter.py --data {data} --small", r"garch \* lstm +\d"),
+    ],
+    ids=lambda value: value.split()[0] if ".py" in value else "",
+)
+def test_study(line, shown, data, tmp_path, monkeypatch, capsys):
+    script, *arguments = (word.format(data=data) for word in line.split())
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend((ROOT / script).parent)
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
+    runpy.run_path(str(ROOT / script), run_name="__main__")
+    assert re.search(shown, capsys.readouterr().out)
