@@ -143,3 +143,15 @@ def python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def user_files(tmp_path, monkeypatch, returns, chain_text):
+    """A working folder with a price history, and an invented chain and book."""
+    monkeypatch.chdir(tmp_path)
+    closes = (100 * np.exp(returns[:1400].cumsum())).set_axis(
+        pd.bdate_range(end="2024-04-30", periods=1400)
+    )
+    closes.to_frame("Close").to_csv("prices.csv", index_label="Date")
+    (tmp_path / "chain.csv").write_text(chain_text)
+    (tmp_path / "book.csv").write_text("quantity,kind,strike,days\n-1,put,95,30\n2,stock,,\n")

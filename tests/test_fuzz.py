@@ -18,7 +18,7 @@ PRICES = "Date,Ticker,Open,Close\n" + "".join(
     f'01/{day}/2024,A,1.5,"1,0{day}.25"\n' for day in range(10, 20)
 )
 LONG = "date,spot,expiry,strike,type,bid,ask,style\n" + "".join(
-    f"2024-03-14,100,2024-06-21,{k},{kind},{2 + abs(k - 100) / 9:.2f},{3 + abs(k - 100) / 9:.2f},E\n"
+    f"2024-03-14,100,2024-06-21,{k},{kind},{k / 20},{k / 19:.2f},E\n"
     for k in (95, 100, 105)
     for kind in "CP"
 )

@@ -22,7 +22,8 @@ SMALL_CHAIN = "{data}/chains/cboe/spx_2011-01-24.csv {data}/prices/sp500.csv"
         ),
         ("pricing/compare_engines.py --seeds 10", r"Sobol and control +(0\.[89]|1\.0)"),
         (
-            "calibration/quote_sets.py {data}/quote_sets/spx_2011-01-24.csv --models hn --holdout --paths 20000",
+            "calibration/quote_sets.py {data}/quote_sets/spx_2011-01-24.csv --models hn "
+            "--holdout --paths 20000",
             "strikes left out",
         ),
         (

@@ -1,4 +1,4 @@
-"""Wei, Yang and Cui, Table 3: MSE on the S&P 500's five-day deviation in 2019, in percent squared."""
+"""Wei, Yang and Cui, Table 3: MSE on the S&P 500's five-day deviation in 2019, in percent."""
 
 import pandas as pd
 from study import arguments, returns_of, show

@@ -128,9 +128,10 @@ def _header(blob: bytes, name: str) -> dict[str, Any]:
         raise InputError(f"{name} is not an hnrnn model file, or its start is truncated or damaged")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this hnrnn reads; upgrade hnrnn"
+            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "hnrnn reads; upgrade hnrnn"
         )
-    return header  # type: ignore[no-any-return]
+    return header
 
 
 def loads(blob: bytes, name: str, types: Iterable[type]) -> Any:

@@ -57,8 +57,10 @@ def specialise(function: Any, bindings: Mapping[str, Any], jit: Jit) -> Function
 
 
 def layer(function: Function) -> Function:
-    """Marks a helper that mostly passes a block on. LLVM would optimise all that it calls once more;
-    inlining it before LLVM sees it halves the time to compile."""
+    """Marks a helper that mostly passes a block on.
+
+    LLVM would optimise all that it calls once more; inlining it first halves the time to compile.
+    """
     vars(function)["is_layer"] = True
     return function
 
@@ -109,7 +111,7 @@ def announce_compilation() -> None:
 def _compilation_listener() -> Any:
     from numba.core.event import Listener
 
-    class Announcer(Listener):  # type: ignore[misc]
+    class Announcer(Listener):
         def on_start(self, event: Any) -> None:
             announce_compilation()
 

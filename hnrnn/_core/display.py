@@ -19,7 +19,8 @@ def table_text(table: pd.DataFrame) -> str:
 
 
 def table_html(table: pd.DataFrame) -> str:
-    return str(table.to_html(float_format=number_text, na_rep="-", border=0, escape=True))
+    spaced = table.rename(columns=lambda name: str(name).replace("_", " "))
+    return str(spaced.to_html(float_format=number_text, na_rep="-", border=0, escape=True))
 
 
 class Result(ABC):

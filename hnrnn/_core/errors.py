@@ -1,6 +1,11 @@
 """The exceptions and the warning that hnrnn raises."""
 
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_filters = threading.RLock()
 
 
 class HnrnnError(Exception):
@@ -21,3 +26,11 @@ class HnrnnWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, HnrnnWarning, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide a library's warnings. The filters are global, so only one thread may swap them."""
+    with _filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

@@ -7,7 +7,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+@intrinsic(prefer_literal=True)
 def stack(_: Any, size: Any, dtype: Any) -> Any:
     """Scratch of a constant size, which the compiler knows to alias nothing."""
     if not isinstance(size, types.IntegerLiteral):
@@ -29,7 +29,7 @@ def stack(_: Any, size: Any, dtype: Any) -> Any:
     return array_type(size, dtype), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def fetch_add(_: Any, counter: Any, amount: Any) -> Any:
     """Add to the first int64 of `counter` atomically, and return its earlier value."""
 

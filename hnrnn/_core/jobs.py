@@ -55,7 +55,8 @@ def _describe(value: Any) -> Iterable[bytes]:
             yield cloudpickle.dumps(value)
         except Exception as error:  # Pickling fails with whatever the object raises.
             raise InputError(
-                f"checkpoint= cannot tell one {type(value).__name__} from another, since it does not pickle"
+                f"checkpoint= cannot tell one {type(value).__name__} from another, since it does "
+                "not pickle"
             ) from error
         with contextlib.suppress(OSError, TypeError):
             yield inspect.getsource(inspect.getmodule(value) or type(value)).encode()

@@ -153,7 +153,7 @@ def _apply(op: str, *arguments: Number) -> Number:
     for argument in arguments:
         if isinstance(argument, Term):
             return argument.trace.record(op, *arguments)
-        if isinstance(argument, getattr(torch, "Tensor", ())):
+        if torch is not None and torch.is_tensor(argument):
             tensors = [
                 a if isinstance(a, type(argument)) else argument.new_tensor(a) for a in arguments
             ]

@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hnrnn._core import checks
 
@@ -74,10 +74,10 @@ def run_all(
         try:
             while not stopped:
                 with lock:
-                    task = next(pending, _DONE)
+                    task: Any = next(pending, _DONE)
                 if task is _DONE:
                     return
-                for _ in work(task) or ():  # type: ignore[arg-type]
+                for _ in work(task) or ():
                     if stopped:
                         return
         except BaseException:

@@ -28,7 +28,7 @@ def numpy_loop(model: HestonNandi, days: int, paths: int) -> Array:
 def _numba_kernel() -> Any:
     import numba
 
-    @numba.njit(parallel=True)  # type: ignore[untyped-decorator]
+    @numba.njit(parallel=True)
     def kernel(
         omega: float, alpha: float, beta: float, gamma: float, first: float, days: int, out: Array
     ) -> None:

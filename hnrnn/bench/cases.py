@@ -34,8 +34,7 @@ class Case(NamedTuple):
 def example_model(name: str) -> Any:
     """A model with typical parameters; a network gets a read-out, so that it is not its base."""
     process, student, cell = simulable_names()[name]
-    space = Space(process, 1e-4, student)
-    base = space.build(space.starts()[0])
+    base = Space(process, 1e-4, student).typical()
     if not cell:
         return base
     network = hnrnn.GatedModel.untrained(base, cell, hidden=HIDDEN)

@@ -63,11 +63,17 @@ class HestonPeer:
         ql, root = self.ql, self.clock**0.5
         helpers = [
             ql.HestonModelHelper(
-                ql.Period(days, ql.Days), ql.NullCalendar(), 1.0, strike, ql.QuoteHandle(ql.SimpleQuote(iv * root)),
-                self.curve, self.curve, ql.BlackCalibrationHelper.ImpliedVolError,
+                ql.Period(days, ql.Days),
+                ql.NullCalendar(),
+                1.0,
+                strike,
+                ql.QuoteHandle(ql.SimpleQuote(iv * root)),
+                self.curve,
+                self.curve,
+                ql.BlackCalibrationHelper.ImpliedVolError,
             )
             for (days, strike), iv in zip(self.terms, self.quotes["iv"], strict=True)
-        ]  # fmt: skip
+        ]
         for helper in helpers:
             helper.setPricingEngine(self.engine)
         self.model.calibrate(

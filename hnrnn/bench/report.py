@@ -33,8 +33,8 @@ _REDUCTIONS: dict[str, dict[str, Any]] = {
 _FIRST_CALL = """
 import time, hnrnn
 model = hnrnn.HestonNandi(omega=1e-6, alpha=3e-6, beta=0.8, gamma=200.0)
-for call in (lambda: hnrnn.simulate(model, 5, 8), lambda: hnrnn.price(model, 1, 1, 5), lambda: model.filter([0.0])):
-    start = time.perf_counter(); call(); print(time.perf_counter() - start)
+for call in ("hnrnn.simulate(model, 5, 8)", "hnrnn.price(model, 1, 1, 5)", "model.filter([0.0])"):
+    start = time.perf_counter(); eval(call); print(time.perf_counter() - start)
 """
 
 
@@ -114,7 +114,7 @@ def _scaling(budget: float) -> pd.DataFrame:
 
 
 def _reductions(budget: float) -> pd.DataFrame:
-    """Efficiency is how many times less time a method needs than plain paths, for the same error."""
+    """Efficiency is the time that plain paths need for the same error, over a method's own."""
     model, rows = example_model("hn"), {}
     for name, options in _REDUCTIONS.items():
         for paths in (2**13, 2**15, 2**17):
@@ -159,7 +159,10 @@ class Speed(Result):
     def _verdict(self) -> str:
         ratio = self.tables["speed"].loc[("simulate", "hn on cpu"), "times_as_fast"]
         machine = ", ".join(f"{name}: {value}" for name, value in self.hardware.items())
-        return f"Heston-Nandi, {PATHS:,} paths of {DAYS} days: {ratio:.1f} times as fast as a NumPy loop.\n{machine}"
+        return (
+            f"Heston-Nandi, {PATHS:,} paths of {DAYS} days: "
+            f"{ratio:.1f} times as fast as a NumPy loop.\n{machine}"
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {name.replace("_", " ").capitalize(): table for name, table in self.tables.items()}

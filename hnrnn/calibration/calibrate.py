@@ -18,6 +18,7 @@ from hnrnn._core.progress import progress_bar
 from hnrnn._core.units import DAYS_PER_YEAR
 from hnrnn.calibration.losses import LOSSES, model_volatility
 from hnrnn.calibration.networks import calibrate_network
+from hnrnn.calibration.objective import Solution
 from hnrnn.calibration.pricers import Pricer, SimulatedPricer
 from hnrnn.calibration.processes import (
     FRESH_STREAM,
@@ -105,6 +106,44 @@ def _dated(unknowns: Unknowns, x: Any, days: list[QuoteDay]) -> list[Dynamics]:
     ]
 
 
+def _name_and_start(model: str | Model, start: Model | None) -> tuple[str, Dynamics | None]:
+    name, start = (model.name, start or model) if isinstance(model, Model) else (model, start)
+    previous = None if start is None else check_dynamics(start, neutral=True)
+    priceable = [known for known, kind in simulable_names().items() if not kind.student]
+    hint = "it must be one that can be simulated, with normal shocks; "
+    checks.choice("model to calibrate", name, priceable, hint=hint)
+    if previous is not None and previous.name not in (name, simulable_names()[name].process.key):
+        raise InputError(f"a {name} calibration cannot start from a {previous.name} model")
+    return name, previous
+
+
+def _require_quotes(days: list[QuoteDay], dropped: dict[str, int], needed: int) -> None:
+    if (fewest := min(map(len, days))) < needed:
+        reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+        raise InputError(
+            f"too few usable quotes: {fewest}, and at least {needed} are needed"
+            + f"; dropped: {reasons}" * bool(dropped)
+        )
+
+
+def _result(
+    task: Task, unknowns: Unknowns, solution: Solution, dropped: dict[str, int]
+) -> Calibration:
+    models = _dated(unknowns, solution.x, task.days)
+    fresh = partial(
+        SimulatedPricer, paths=_FRESH_PATHS_FACTOR * task.paths, seed=task.seed, stream=FRESH_STREAM
+    )
+    pricer = Pricer if has_closed_form(unknowns) else fresh
+    tables = [_priced(day, i, models[i], pricer(day)) for i, day in enumerate(task.days)]
+    return Calibration(
+        models=tuple(models),
+        quotes=pd.concat(tables, ignore_index=True),
+        dropped=dropped,
+        converged=bool(solution.converged),
+        on_bound=unknowns.binding(solution.x),
+    )
+
+
 @single_threaded_blas()
 def calibrate(
     model: str | Model,
@@ -149,20 +188,7 @@ def calibrate(
         rounds: Rounds of 20 gradient steps for a network. `hidden`, `gates`, `inputs` and
             `components` shape it as in `fit`.
     """
-    if isinstance(model, Model):
-        model, start = model.name, start or model
-    previous = None if start is None else check_dynamics(start, neutral=True)
-    name = checks.choice(
-        "model to calibrate",
-        model,
-        [n for n, kind in simulable_names().items() if not kind.student],
-        hint="it must be one that can be simulated, with normal shocks; ",
-    )
-    if previous is not None and previous.name not in (
-        name,
-        name.removesuffix("-gru").removesuffix("-lstm"),
-    ):
-        raise InputError(f"a {name} calibration cannot start from a {previous.name} model")
+    name, previous = _name_and_start(model, start)
     if state_only and (previous is None or previous.name != name or returns is not None):
         raise InputError(
             "state_only needs start=, the model whose state to fit, and takes no returns"
@@ -171,16 +197,7 @@ def calibrate(
     quote_days, dropped = select_quotes(
         chain_or_quotes, Filters.of(days, moneyness, least_value), rate, dividend
     )
-    needed = len(process.state_names) if state_only else _LEAST_QUOTES
-    if (fewest := min(map(len, quote_days))) < needed:
-        reasons = (
-            "; dropped: " + ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-            if dropped
-            else ""
-        )
-        raise InputError(
-            f"too few usable quotes: {fewest}, and at least {needed} are needed{reasons}"
-        )
+    _require_quotes(quote_days, dropped, len(process.state_names) if state_only else _LEAST_QUOTES)
     history = None if returns is None else _history(returns, rate or 0.0, quote_days)
     level = float(np.median(np.concatenate([day.iv for day in quote_days])) ** 2 / DAYS_PER_YEAR)
     space = Space(
@@ -188,6 +205,17 @@ def calibrate(
     )
     unknowns = Unknowns(space, len(quote_days), history)
     sampling, rounds = Sampling.of(paths, seed), checks.count("rounds", rounds, 1, 1000)
+    network = previous if isinstance(previous, GatedModel) else None
+    if cell and network is None:
+        shape: dict[str, Any] = {
+            "hidden": hidden,
+            "gates": gates,
+            "inputs": inputs,
+            "components": components,
+        }
+        network = GatedModel.untrained(
+            Space(process, level).typical(), cell, seed=sampling.seed, level=level, **shape
+        )
     with progress_bar(f"calibrating {name}", 6 + rounds * bool(cell), progress) as tick:
         task = Task(
             quote_days,
@@ -198,45 +226,15 @@ def calibrate(
             tick,
         )
         x = None if previous is None else located(unknowns, [previous._base])
-        if isinstance(previous, GatedModel):
-            network = previous
-        else:
-            network = cell and GatedModel.untrained(  # type: ignore[assignment]
-                replace(space, fixed={}).build(space.starts()[0]),
-                cell,
-                hidden=hidden,
-                gates=gates,
-                inputs=inputs,
-                components=components,
-                seed=sampling.seed,
-                level=level,
-            )
+        if x is None or network is not previous:
             solution = calibrate_process(task, unknowns, x)
             x = solution.x
         if network:
             unknowns = replace(unknowns, network=network, frozen_weights=state_only)
             solution = calibrate_network(
                 task, unknowns, unknowns.with_network(x), min(rounds, 2) if state_only else rounds
-            )  # type: ignore[arg-type]
-    models = _dated(unknowns, solution.x, quote_days)
-    fresh = partial(
-        SimulatedPricer,
-        paths=_FRESH_PATHS_FACTOR * sampling.paths,
-        seed=sampling.seed,
-        stream=FRESH_STREAM,
-    )
-    pricer = Pricer if has_closed_form(unknowns) else fresh
-    quotes = pd.concat(
-        [_priced(day, i, models[i], pricer(day)) for i, day in enumerate(quote_days)],
-        ignore_index=True,
-    )
-    return Calibration(
-        models=tuple(models),
-        quotes=quotes,
-        dropped=dropped,
-        converged=bool(solution.converged),
-        on_bound=unknowns.binding(solution.x),
-    )
+            )
+    return _result(task, unknowns, solution, dropped)
 
 
 def calibrate_each(

@@ -87,7 +87,7 @@ def _round(objective: Objective, rough: Objective, start: Array, anchor: Array) 
     if first is None:
         return start
     low, high = unknowns.box
-    scale = 0.5 * float(first.quote_residuals @ first.quote_residuals)
+    scale = first.quote_cost
     pull = _SHRINKAGE * scale * (np.arange(len(start)) >= unknowns.base_size)
     gradient = _gradient(objective, start, first)
     free = unknowns.free(start)
@@ -159,4 +159,4 @@ def calibrate_network(task: Task, unknowns: Unknowns, start: Array, rounds: int)
             )
             x = _round(replace(measured, pricers=pricers), rough, x, start)
             task.tick()
-    return Solution(best, min(errors), min(iv_errors[:-1]) - iv_errors[-1] < _SETTLED_GAIN)
+    return Solution(best, min(iv_errors[:-1]) - iv_errors[-1] < _SETTLED_GAIN)

@@ -34,13 +34,16 @@ class Point(NamedTuple):
         return np.concatenate([self.quote_residuals, self.other_residuals])
 
     @property
+    def quote_cost(self) -> float:
+        return 0.5 * float(self.quote_residuals @ self.quote_residuals)
+
+    @property
     def cost(self) -> float:
         return 0.5 * float(self.residuals @ self.residuals)
 
 
 class Solution(NamedTuple):
     x: Array
-    cost: float
     converged: bool
 
 
@@ -133,14 +136,10 @@ class Objective:
 
         free, first = self.unknowns.free(start), self.at(start)
         if first is None or not len(free):
-            return Solution(start, first.cost if first else math.inf, first is not None)
+            return Solution(start, first is not None)
         low, high = (bound[free] for bound in self.unknowns.box)
         # The returns' constant would hide small changes from the stopping rule.
-        tolerance *= (
-            min(1.0, 0.5 * first.quote_residuals @ first.quote_residuals / first.cost)
-            if first.tape
-            else 1.0
-        )
+        tolerance *= min(1.0, first.quote_cost / first.cost) if first.tape else 1.0
         latest: list[Point | None] = [first]
 
         def whole(y: Array) -> Array:
@@ -176,7 +175,7 @@ class Objective:
             gtol=None,
             max_nfev=iterations,
         )
-        return Solution(whole(found.x), float(found.cost), found.status > 0)
+        return Solution(whole(found.x), found.status > 0)
 
     def rescaled(self, x: Array, robust: bool) -> "Objective":
         """With `noise`, and a robust loss's softness, set from the errors at `x`."""

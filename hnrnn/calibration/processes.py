@@ -190,11 +190,12 @@ def calibrate_process(task: Task, unknowns: Unknowns, start: Array | None) -> So
             positivity.agrees(*pair, task.seed)
             for pair in zip(unknowns.models(x)[0], exact.pricers, strict=True)
         ):
-            better = nested is None or _best(task, exact, [x, nested]) is x
-            return solution if better else Solution(nested, 0.0, True)  # type: ignore[arg-type]
+            best = x if nested is None else _best(task, exact, [x, nested])
+            return solution if best is x else Solution(best, True)
     if nested is None or set(unknowns.space.fixed) - {"lam", "variance_ratio"}:
         raise InputError(
-            f"no {unknowns.space.process.key} model was found that fits these quotes with a variance that stays "
+            f"no {unknowns.space.process.key} model was found that fits these quotes with a "
+            "variance that stays "
             "positive; fix fewer parameters, or start afresh"
         )
-    return Solution(nested, 0.0, False)
+    return Solution(nested, False)

@@ -78,7 +78,8 @@ class Calibration(Result):
     def _verdict(self) -> str:
         bounds = f" On a bound: {', '.join(self.on_bound)}." if self.on_bound else ""
         return (
-            f"{self.model.name} on {len(self.quotes):,} quotes, {'converged' if self.converged else 'NOT converged'}. "
+            f"{self.model.name} on {len(self.quotes):,} quotes, "
+            f"{'converged' if self.converged else 'NOT converged'}. "
             f"Error: {100 * self.iv_rmse:.2f} volatility points, {self.price_rmse:.3g} in money; "
             f"{self.inside_spread:.0%} of prices are inside the spread.{bounds}"
         )

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -134,5 +135,5 @@ def select_quotes(
     if not days:
         raise InputError("no quotes were given")
     if all(day.date is not None for day in days):
-        days.sort(key=lambda day: day.date)  # type: ignore[arg-type, return-value]
+        days.sort(key=attrgetter("date"))
     return days, dict(dropped.most_common())

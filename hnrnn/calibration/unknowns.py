@@ -119,9 +119,15 @@ class Unknowns:
 
     def vector(self, coordinates: Array, states: list[Any], ratio: float = 1.0) -> Array:
         """From the process's coordinates and each day's state."""
-        rest = [math.log(ratio)] if self.history else [
-            value for variance, *parts in states for value in (math.log(variance / self.space.level), *(p / variance for p in parts))
-        ]  # fmt: skip
+        rest = (
+            [math.log(ratio)]
+            if self.history
+            else [
+                value
+                for variance, *parts in states
+                for value in (math.log(variance / self.space.level), *(p / variance for p in parts))
+            ]
+        )
         return self.with_network(np.concatenate([coordinates, rest]))
 
     def with_network(self, base_vector: Array) -> Array:

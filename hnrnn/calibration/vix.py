@@ -72,8 +72,10 @@ class VixCalibration(Result):
 
     def _verdict(self) -> str:
         return (
-            f"{self.model.name} on {len(self.vix):,} returns and {self.vix['market'].count():,} VIX closes, "
-            f"{'converged' if self.converged else 'NOT converged'}. VIX error: {self.vix_rmse:.2f} points."
+            f"{self.model.name} on {len(self.vix):,} returns and {self.vix['market'].count():,} "
+            "VIX closes, "
+            f"{'converged' if self.converged else 'NOT converged'}. VIX error: "
+            f"{self.vix_rmse:.2f} points."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -101,7 +103,8 @@ def calibrate_vix(model: str, returns: Any, vix: Any, *, rate: Any = 0.0) -> Vix
     quoted = np.isfinite(market)
     if quoted.sum() < 20:
         raise InputError(
-            f"too few VIX closes fall on the days of the returns: {quoted.sum()}, and at least 20 are needed"
+            f"too few VIX closes fall on the days of the returns: {quoted.sum()}, and at least 20 "
+            "are needed"
         )
     if market[quoted].min() <= 0 or np.median(market[quoted]) < 2:
         raise InputError("the VIX must be positive and in index points, such as 20 for 20%")
@@ -121,7 +124,7 @@ def calibrate_vix(model: str, returns: Any, vix: Any, *, rate: Any = 0.0) -> Vix
         daily[quoted] += log_density(noise, errors / np.sqrt(noise))
         return daily
 
-    start = unknowns.space.locate(fit_process(process, False, sample, errors=False).model)  # type: ignore[arg-type]
+    start = unknowns.space.locate(fit_process(process, False, sample, errors=False).model)
     x, converged = Likelihood(terms, *unknowns.box, len(sample)).maximise(
         [unknowns.vector(start, [], r) for r in (1.0, 1.5)]
     )

@@ -127,7 +127,8 @@ def calibrate(
     days: Annotated[
         str,
         Option(
-            help="What several files are: one (parts of one day), joint (days that share parameters) or each (days calibrated apart)."
+            help="What several files are: one (parts of one day), joint (days that share "
+            "parameters) or each (days calibrated apart)."
         ),
     ] = "one",
     loss: Annotated[str, Option(help="What to minimise: iv, vega, price or spread.")] = "iv",
@@ -199,11 +200,26 @@ def calibrate(
     groups = [[path] for path in chains] if chains and (apart or days == "joint") else [chains]
     quotes = [reader.quotes(group, **reading) for group in groups]
     previous = hnrnn.load(start) if start else None
-    options = given(rate=rate, dividend=dividend, rounds=rounds, hidden=hidden, gates=gates, inputs=inputs, components=components) | {
+    options: dict[str, Any] = given(
+        rate=rate,
+        dividend=dividend,
+        rounds=rounds,
+        hidden=hidden,
+        gates=gates,
+        inputs=inputs,
+        components=components,
+    ) | {
         "returns": reader.returns(history, only_file=False) if history else None,
-        "seed": seed, "loss": loss, "robust": robust, "fixed": _fixed(fix), "start": previous, "state_only": state_only,
-        "days": (min_days, max_days), "moneyness": moneyness, "paths": paths,
-    }  # fmt: skip
+        "seed": seed,
+        "loss": loss,
+        "robust": robust,
+        "fixed": _fixed(fix),
+        "start": previous,
+        "state_only": state_only,
+        "days": (min_days, max_days),
+        "moneyness": moneyness,
+        "paths": paths,
+    }
     if history and any(
         isinstance(table, pd.DataFrame) and "quote_date" not in table for table in quotes
     ):

@@ -50,7 +50,7 @@ class Reader:
         return {"dayfirst": self.dayfirst, "decimal": self.decimal, "encoding": self.encoding}
 
     def _columns_for(self, prices: bool) -> Any:
-        """One --columns serves a chain and its history: naming the close marks it as the history's."""
+        """Beside a chain, --columns is for the history only if it names the close."""
         columns = _columns(self.columns)
         return columns if columns is not None and ("close" in columns) == prices else None
 
@@ -74,7 +74,8 @@ class Reader:
             prices = hnrnn.fetch_prices(self.ticker)
         else:
             raise InputError(
-                "a price history is needed: give its file (with --history beside a chain), or --ticker"
+                "a price history is needed: give its file (with --history beside a chain), or "
+                "--ticker"
             )
         first, last = (
             None if day is None else checks.date(name, day)
@@ -175,7 +176,7 @@ def obtain_model(
             f"--{next(iter(options)).replace('_', '-')} applies when fitting, not to a saved model"
         )
     history = returns(False)
-    return model if history is None else model.update(history, rate=rate, realized=realized), []
+    return model if history is None else model._on_last_day_of(history, realized), []
 
 
 def history_for(quotes: Any, returns: pd.Series) -> pd.Series:

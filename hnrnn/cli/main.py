@@ -15,7 +15,8 @@ from hnrnn.cli import fitting, output, pricing, risk, showcase
 
 # The library's messages name Python arguments; here they are flags.
 _FLAGS = (
-    "quote_date spot expiry columns ticker kind style decimal duplicates rate dividend method realized "
+    "quote_date spot expiry columns ticker kind style decimal duplicates rate dividend method "
+    "realized "
     "days strike paths measure keep device tolerance initial checkpoint precision"
 )
 _ARGUMENT = re.compile(rf"\b({_FLAGS.replace(' ', '|')})=(?:'([^']*)')?")

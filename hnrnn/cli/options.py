@@ -48,7 +48,8 @@ ModelOrFile = Annotated[
 Rate = Annotated[
     float | None,
     Option(
-        help="Annual, continuously compounded, as a decimal: 0.05 for 5%. For a chain, used where parity gives no forward."
+        help="Annual, continuously compounded, as a decimal: 0.05 for 5%. For a chain, used "
+        "where parity gives no forward."
     ),
 ]
 Dividend = Annotated[
@@ -94,7 +95,8 @@ Components = Annotated[
 Columns = Annotated[
     str | None,
     _input(
-        help="What the columns mean: date=Tag,close=4 (a heading, or a position from 0); or all their names in order."
+        help="What the columns mean: date=Tag,close=4 (a heading, or a position from 0); or all "
+        "their names in order."
     ),
 ]
 DayFirst = Annotated[bool | None, _input("--dayfirst/--monthfirst", help="How to read 01/02/2024.")]

@@ -25,11 +25,12 @@ def one_line(message: Any) -> str:
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
-    """Before the work, so that a long run is not lost to a typing error, nor an input overwritten."""
+    """Before the work, so that a typing error costs neither a long run nor an input."""
     for path in filter(None, outputs):
         if os.path.isdir(path) or not os.path.isdir(path.expanduser().parent):
             raise InputError(
-                f"cannot write {path}: {'it is a folder' if os.path.isdir(path) else 'its folder does not exist'}"
+                f"cannot write {path}: "
+                f"{'it is a folder' if os.path.isdir(path) else 'its folder does not exist'}"
             )
         if any(
             source

@@ -85,12 +85,13 @@ def price(
     out: o.Out = None,
     report: o.Report = None,
 ) -> None:
-    """Price an option chain beside the market, or contracts given by --spot, --strike and --days."""
+    """Price a chain beside the market, or contracts given by --spot, --strike and --days."""
     check_outputs([out, report], [*(chains or []), history, model])
     by_terms = bool(strike or days or tolerance or barrier or contract != "european")
     if by_terms and (chains or spot is None or not days):
         raise InputError(
-            "--strike, --days, --contract and --tolerance are for pricing without a chain, which needs --spot and --days"
+            "--strike, --days, --contract and --tolerance are for pricing without a chain, which "
+            "needs --spot and --days"
         )
     reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
     reading = given(
@@ -108,7 +109,7 @@ def price(
         model, returns, rate, seed, **given(variance_ratio=variance_ratio, hidden=hidden)
     )
     with cluster(scheduler) as executor:
-        engine = {
+        engine: dict[str, Any] = {
             "method": method,
             "paths": paths,
             "seed": seed,
@@ -117,7 +118,7 @@ def price(
             "executor": executor,
         }
         if quotes is not None:
-            rows = hnrnn.price_chain(chosen, quotes, rate=rate, dividend=dividend, **engine)  # type: ignore[arg-type]
+            rows = hnrnn.price_chain(chosen, quotes, rate=rate, dividend=dividend, **engine)
             result = PricedChain(rows)
             data = (
                 model_data(chosen) | {"expiries": hnrnn.by_expiry(rows), "quotes": rows}
@@ -138,9 +139,17 @@ def price(
             [days, strike or [0.0]], names=["days", "strike"]
         ).to_frame(index=False)
         found = hnrnn.price(
-            chosen, spot, rows["strike"] if strike else None, rows["days"], kind or "call", rate or 0.0, dividend or 0.0,
-            contract=_contract(contract, barrier), tolerance=tolerance, **engine,  # type: ignore[arg-type]
-        )  # fmt: skip
+            chosen,
+            spot,
+            rows["strike"] if strike else None,
+            rows["days"],
+            kind or "call",
+            rate or 0.0,
+            dividend or 0.0,
+            contract=_contract(contract, barrier),
+            tolerance=tolerance,
+            **engine,
+        )
     rows = rows.assign(kind=kind or "call", price=found.value, stderr=found.stderr)
     text = f"{found._verdict()}\n\n{table_text(rows.set_index(['days', 'strike']))}"
     finish(

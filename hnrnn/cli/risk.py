@@ -79,9 +79,20 @@ def backtest(
     measures = dict.fromkeys(histories, reader.realized(realized)) if realized else None
     with cluster(scheduler) as executor:
         results = hnrnn.backtest(
-            names, histories, initial, refit, seed or 0, executor, window=window, horizon=horizon, target=target,
-            realized=measures, rate=rate or 0.0, checkpoint=checkpoint, progress=True,
-        )  # fmt: skip
+            names,
+            histories,
+            initial,
+            refit,
+            seed or 0,
+            executor,
+            window=window,
+            horizon=horizon,
+            target=target,
+            realized=measures,
+            rate=rate or 0.0,
+            checkpoint=checkpoint,
+            progress=True,
+        )
     shown: dict[str, list[Any]] = {
         s: [r, *([hnrnn.backtest_var(r, level)] if horizon == 1 else [])]
         for s, r in results.items()
@@ -119,7 +130,15 @@ def backtest(
 
 def var(
     prices: o.Prices = None,
-    model: o.ModelOrFile = "gjr-t",
+    model: Annotated[
+        str | None,
+        Option(
+            "--model",
+            "-m",
+            help="A model name to fit, or a saved model's file.",
+            show_default="gjr-t; gjr for a book",
+        ),
+    ] = None,
     history: o.History = None,
     ticker: o.Ticker = None,
     level: o.Level = 0.99,
@@ -128,7 +147,8 @@ def var(
     book: Annotated[
         Path | None,
         Option(
-            help="Positions: quantity, kind (call, put or stock), strike, days. Needs --spot, and a model without -t."
+            help="Positions: quantity, kind (call, put or stock), strike, days. Needs --spot, "
+            "and a model without -t."
         ),
     ] = None,
     spot: o.Spot = None,
@@ -164,6 +184,7 @@ def var(
     from hnrnn.market.plain_tables import book_positions
     from hnrnn.market.table import read_table
 
+    model = model or ("gjr" if book else "gjr-t")
     check_outputs([out, report], [prices, history, book, model])
     checks.level(level)
     reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
@@ -171,9 +192,20 @@ def var(
     positions = book_positions(read_table(book, encoding), decimal) if book else None
     chosen, fits = obtain_model(model, returns, rate, seed, measures)
     risk = hnrnn.value_at_risk(
-        chosen, level, days, method=method, returns=returns(False), realized=measures, book=positions, spot=spot,
-        rate=rate, dividend=dividend or 0.0, paths=paths, seed=seed, device=device,
-    )  # fmt: skip
+        chosen,
+        level,
+        days,
+        method=method,
+        returns=returns(False),
+        realized=measures,
+        book=positions,
+        spot=spot,
+        rate=rate,
+        dividend=dividend or 0.0,
+        paths=paths,
+        seed=seed,
+        device=device,
+    )
     figures = {
         name: getattr(risk, name)
         for name in ("level", "days", "method", "var", "expected_shortfall", "stderr")

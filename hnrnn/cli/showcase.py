@@ -48,8 +48,10 @@ def demo(as_json: o.Json = False, out: o.Out = None, report: o.Report = None) ->
     )
     sections = [
         f"1. The S&P 500, {returns.index[0]:%Y} to {returns.index[-1]:%Y}\n{fit.summary()}",
-        f"2. Calls at spot {spot:,.2f} and a rate of {_DEMO_RATE:.0%}, by Fourier and by 100,000 Monte Carlo paths\n{table_text(prices.round(4))}",
-        f"3. Calibrated to real quotes\n{joint._verdict()}\nThe market prices variance at {joint.model.parameters.get('variance_ratio', 1):.2f} times the physical.",
+        f"2. Calls at spot {spot:,.2f} and a rate of {_DEMO_RATE:.0%}, by Fourier and by 100,000 "
+        f"Monte Carlo paths\n{table_text(prices.round(4))}",
+        f"3. Calibrated to real quotes\n{joint._verdict()}\nThe market prices variance at "
+        f"{joint.model.parameters.get('variance_ratio', 1):.2f} times the physical.",
         f"4. Risk\n{risk._verdict()}",
     ]
     data = model_data(fit.model) | {

@@ -73,7 +73,7 @@ class Extended(Recurrent):
         )
 
     def forward(self, x: Tensor, returns: Tensor) -> Tensor:
-        return self.dropout(self.gru(self.dense(self.sequence(x)).relu())[0][:, -1])  # type: ignore[no-any-return]
+        return self.dropout(self.gru(self.dense(self.sequence(x)).relu())[0][:, -1])
 
 
 class GarchRecurrent(Backbone):
@@ -109,7 +109,7 @@ class Transformer(Backbone):
         self.encoder = nn.Sequential(*layers)
 
     def forward(self, x: Tensor, returns: Tensor) -> Tensor:
-        return self.encoder(self.embedding(x) + self.position)[:, -1]  # type: ignore[no-any-return]
+        return self.encoder(self.embedding(x) + self.position)[:, -1]
 
 
 class DLinear(Backbone):
@@ -122,7 +122,7 @@ class DLinear(Backbone):
     def forward(self, x: Tensor, returns: Tensor) -> Tensor:
         series = x.transpose(1, 2)
         trend = nn.functional.avg_pool1d(nn.functional.pad(series, (2, 2), mode="replicate"), 5, 1)
-        return torch.cat([trend, series - trend], 1).flatten(1) / self.width**0.5  # type: ignore[no-any-return]
+        return torch.cat([trend, series - trend], 1).flatten(1) / self.width**0.5
 
 
 class NBeats(Backbone):
@@ -133,11 +133,15 @@ class NBeats(Backbone):
         size, self.width = recipe.lookback * len(recipe.inputs), 1
         self.blocks = nn.ModuleList(
             nn.Sequential(
-                nn.Linear(size, recipe.hidden), nn.ReLU(), nn.Dropout(recipe.dropout),
-                nn.Linear(recipe.hidden, recipe.hidden), nn.ReLU(), nn.Linear(recipe.hidden, size + 1),
+                nn.Linear(size, recipe.hidden),
+                nn.ReLU(),
+                nn.Dropout(recipe.dropout),
+                nn.Linear(recipe.hidden, recipe.hidden),
+                nn.ReLU(),
+                nn.Linear(recipe.hidden, size + 1),
             )
             for _ in range(2 + recipe.layers)
-        )  # fmt: skip
+        )
 
     def forward(self, x: Tensor, returns: Tensor) -> Tensor:
         rest, total = x.flatten(1), x.new_zeros(len(x), 1)
@@ -162,7 +166,7 @@ class SplineLayer(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         distance = (x[..., None] - self.knots).abs()
         basis = ((2 - distance).relu() ** 3 - 4 * (1 - distance).relu() ** 3) / 6
-        return self.plain(nn.functional.silu(x)) + self.spline(basis.flatten(1))  # type: ignore[no-any-return]
+        return self.plain(nn.functional.silu(x)) + self.spline(basis.flatten(1))
 
 
 class Kan(Backbone):
@@ -175,7 +179,7 @@ class Kan(Backbone):
         )
 
     def forward(self, x: Tensor, returns: Tensor) -> Tensor:
-        return self.layers(x.flatten(1))  # type: ignore[no-any-return]
+        return self.layers(x.flatten(1))
 
 
 def build_backbone(recipe: "Recipe") -> Backbone:
@@ -190,4 +194,4 @@ def build_backbone(recipe: "Recipe") -> Backbone:
         "dlinear": DLinear,
         "nbeats": NBeats,
         "kan": Kan,
-    }[name](recipe)  # type: ignore[no-any-return]
+    }[name](recipe)

@@ -101,7 +101,10 @@ class Backtest(Result):
         best = table["qlike"].idxmin()
         peers = [name for name in table.index[table["mcs_pvalue"] >= 0.1] if name != best]
         company = f" Not distinguishable from it at 90%: {', '.join(peers)}." if peers else ""
-        return f"{best} has the lowest QLIKE, {table.loc[best, 'qlike']:.4f}, over {len(self.forecasts):,} forecasts.{company}"
+        return (
+            f"{best} has the lowest QLIKE, {table.loc[best, 'qlike']:.4f}, "
+            f"over {len(self.forecasts):,} forecasts.{company}"
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         trouble = self.refits[self.refits["status"] != "ok"]
@@ -197,7 +200,8 @@ def _assemble(sample: Sample, schedule: Schedule, walks: dict[str, dict[str, Any
     refits["date"] = sample.index[refits["origin"].to_numpy()]
     for label, failures in refits[refits["status"].isin(["failed", "explosive"])].groupby("model"):
         warn(
-            f"{label}: {len(failures)} refit(s) failed or exploded, and earlier parameters served; see .refits"
+            f"{label}: {len(failures)} refit(s) failed or exploded, and earlier parameters "
+            "served; see .refits"
         )
     return Backtest(
         forecasts=variance,

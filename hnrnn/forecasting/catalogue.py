@@ -47,7 +47,7 @@ def entries() -> dict[str, Entry]:
             if issubclass(process, AffineProcess) and not cell
             else "mc"
         )
-        about = f"{process.title}{', Student t' if student else ''}{f', gating a {cell.upper()}' if cell else ''}"
+        about = process.title + ", Student t" * student + f", gating {cell.upper()}" * bool(cell)
         estimate = (
             partial(fit_gated, process, student, cell)
             if cell
@@ -126,7 +126,8 @@ class Spec:
             checks.choice("target", options["target"], TARGETS)
             if options["horizon"] != horizon:
                 raise InputError(
-                    "a fitted model forecasts the next day; for other horizons use hnrnn.backtest(..., horizon=)"
+                    "a fitted model forecasts the next day; for other horizons use "
+                    "hnrnn.backtest(..., horizon=)"
                 )
         return entry.estimate(sample, seed, previous, errors, **options)
 
@@ -134,13 +135,17 @@ class Spec:
 def _fit_base(
     base: str | Spec, sample: Sample, seed: int, earlier: Model | None, target: str, horizon: int
 ) -> Model:
-    previous = earlier and Fit(
-        model=earlier,
-        loglik=0.0,
-        converged=True,
-        variance=pd.Series(),
-        parameters=parameter_table({}),
-        parameter_count=0,
+    previous = (
+        None
+        if earlier is None
+        else Fit(
+            model=earlier,
+            loglik=0.0,
+            converged=True,
+            variance=pd.Series(),
+            parameters=parameter_table({}),
+            parameter_count=0,
+        )
     )
     spec = base if isinstance(base, Spec) else Spec(base)
     return spec._fit(sample, seed, previous, False, target, horizon).model

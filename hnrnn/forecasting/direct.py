@@ -58,7 +58,7 @@ class ForecastModel(Model):
         return self.predictor.parameters
 
     @cached_property
-    def variance(self) -> float:  # type: ignore[override]
+    def variance(self) -> float:
         return float(self.predictor.predict(self.history, len(self.history))[0])
 
     def _joined(self, sample: Sample, restart: bool) -> tuple[Sample, int]:
@@ -67,7 +67,7 @@ class ForecastModel(Model):
             return sample, 0
         past = self.history
         both = past.realized is not None and sample.realized is not None
-        realized = np.concatenate([past.realized, sample.realized]) if both else None  # type: ignore[list-item]
+        realized = np.concatenate([past.realized, sample.realized]) if both else None
         index = (
             past.index.append(sample.index)
             if past.is_dated and sample.is_dated
@@ -101,7 +101,8 @@ def direct_fit(
     ]
     if not np.isfinite(variance).all():
         raise InputError(
-            f"training {kind} gave forecasts that are not finite; try another seed or a lower learning_rate"
+            f"training {kind} gave forecasts that are not finite; try another seed or a lower "
+            "learning_rate"
         )
     return Fit(
         model=model,

@@ -107,7 +107,7 @@ class NewsImpact(Result):
     curve: pd.Series
 
     def _verdict(self) -> str:
-        return f"News impact of {self.name}: the variance is lowest after a return of {self.curve.idxmin():.2%}."
+        return f"The {self.name} variance is lowest after a return of {self.curve.idxmin():.2%}."
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"Curve": self.curve.iloc[::5].to_frame()}

@@ -70,7 +70,7 @@ class Network(nn.Module):
                 errors = variance.clamp(min=LEAST_SHARE).log() + target / variance.clamp(
                     min=LEAST_SHARE
                 )
-        return errors.mean()  # type: ignore[no-any-return]
+        return errors.mean()
 
     def weights(self) -> dict[str, Array]:
         return {name: tensor.detach().numpy().copy() for name, tensor in self.state_dict().items()}
@@ -116,7 +116,7 @@ def train(
             for rows in torch.randperm(split).split(recipe.batch):
                 loss = network.loss(x[rows], y[rows])
                 optimiser.zero_grad()
-                loss.backward()  # type: ignore[no-untyped-call]
+                loss.backward()
                 nn.utils.clip_grad_norm_(network.parameters(), 1.0)
                 optimiser.step()
                 total += loss.item() * len(rows)

@@ -147,7 +147,7 @@ def fit_neural(
     horizon: int = 1,
     **options: Any,
 ) -> Fit:
-    earlier: Any = previous and previous.model.predictor  # type: ignore[attr-defined]
+    earlier: Any = getattr(previous and previous.model, "predictor", None)
     recipe = earlier.recipe if earlier else FAMILIES[name].with_options(name, options)
     if len(sample) - recipe.lookback - horizon < _LEAST_WINDOWS:
         raise InputError(
@@ -160,7 +160,9 @@ def fit_neural(
         if recipe.needs_base
         else None
     )
-    scales = goal(sample, target, horizon) | {"return_level": float(np.mean(sample.returns**2))}
+    scales: dict[str, Any] = goal(sample, target, horizon) | {
+        "return_level": float(np.mean(sample.returns**2))
+    }
     if earlier:
         # Warm weights only mean the same on the scale they were trained on.
         scales |= {"level": earlier.level, "return_level": earlier.return_level}

@@ -130,12 +130,28 @@ def _recurrent(cell: str) -> dict[str, Family]:
     }
 
 
-FAMILIES = _recurrent("gru") | _recurrent("lstm") | {
-    "output-gate-lstm": Family("LSTM with a GARCH as its output gate (Wei et al.)", Recipe("garch-output-gate", head="softplus"), _WEI),
-    "transformer": Family("Transformer encoder (Wei et al.)", Recipe("transformer"), _WEI),
-    "neural-baseline": Family("LSTM of 4 units over base= (Rahmawanto et al.)", Recipe("lstm", ("base", "target"), base="garch", hidden=4, dropout=0.1), _RAHMAWANTO),
-    "neural-extended": Family("LSTM, ReLU and GRU over base= (Rahmawanto et al.)", Recipe("extended", ("base", "target"), base="garch", hidden=20, dropout=0.1), _RAHMAWANTO),
-    "dlinear": Family("DLinear (Peter et al.)", Recipe("dlinear", learning_rate=2e-2), _PETER),
-    "nbeats": Family("N-BEATS (Peter et al.)", Recipe("nbeats", learning_rate=2e-3), _PETER),
-    "kan": Family("Kolmogorov-Arnold network (Peter et al.)", Recipe("kan", hidden=4), _PETER),
-}  # fmt: skip
+FAMILIES = (
+    _recurrent("gru")
+    | _recurrent("lstm")
+    | {
+        "output-gate-lstm": Family(
+            "LSTM with a GARCH as its output gate (Wei et al.)",
+            Recipe("garch-output-gate", head="softplus"),
+            _WEI,
+        ),
+        "transformer": Family("Transformer encoder (Wei et al.)", Recipe("transformer"), _WEI),
+        "neural-baseline": Family(
+            "LSTM of 4 units over base= (Rahmawanto et al.)",
+            Recipe("lstm", ("base", "target"), base="garch", hidden=4, dropout=0.1),
+            _RAHMAWANTO,
+        ),
+        "neural-extended": Family(
+            "LSTM, ReLU and GRU over base= (Rahmawanto et al.)",
+            Recipe("extended", ("base", "target"), base="garch", hidden=20, dropout=0.1),
+            _RAHMAWANTO,
+        ),
+        "dlinear": Family("DLinear (Peter et al.)", Recipe("dlinear", learning_rate=2e-2), _PETER),
+        "nbeats": Family("N-BEATS (Peter et al.)", Recipe("nbeats", learning_rate=2e-3), _PETER),
+        "kan": Family("Kolmogorov-Arnold network (Peter et al.)", Recipe("kan", hidden=4), _PETER),
+    }
+)

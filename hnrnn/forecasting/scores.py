@@ -1,12 +1,12 @@
 """Scores of variance forecasts, and tests of whether their differences are real."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hnrnn._core import series
+from hnrnn._core.errors import quietly
 from hnrnn._core.units import Array
 
 _LEAST_DAYS_FOR_TESTS = 20
@@ -63,10 +63,9 @@ def confidence_set_pvalues(losses: pd.DataFrame) -> pd.Series:
     distinct = losses[list(dict.fromkeys(twin.values()))]
     if distinct.shape[1] < 2 or len(losses) < _LEAST_DAYS_FOR_TESTS:
         return pd.Series(1.0 if distinct.shape[1] < 2 else np.nan, losses.columns)
-    with warnings.catch_warnings():
+    with quietly():
         from arch.bootstrap import MCS
 
-        warnings.simplefilter("ignore")
         test = MCS(distinct, size=0.1, reps=1000, method="max", seed=0)
         test.compute()
     return pd.Series(twin).map(test.pvalues["Pvalue"])

@@ -1,6 +1,5 @@
 """Peter et al.'s stack: an elastic net over base forecasts and their products."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hnrnn._core import checks, series
-from hnrnn._core.errors import InputError
+from hnrnn._core.errors import InputError, quietly
 from hnrnn._core.units import Array
 from hnrnn.forecasting.ahead import walk_forecasts
 from hnrnn.forecasting.baselines import goal
@@ -64,7 +63,6 @@ class Stack(Predictor):
 
 
 def _elastic_net(scaled: Array, for_qlike: bool) -> tuple[float, Array]:
-    from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import ElasticNetCV
     from sklearn.model_selection import TimeSeriesSplit
 
@@ -76,9 +74,8 @@ def _elastic_net(scaled: Array, for_qlike: bool) -> tuple[float, Array]:
         positive=for_qlike,
         fit_intercept=not for_qlike,
     )
-    with warnings.catch_warnings():
+    with quietly():
         # Near-collinear forecasts leave the split between them loose, but not the blend.
-        warnings.simplefilter("ignore", ConvergenceWarning)
         if not for_qlike:
             net.fit(features, wanted)
             return float(net.intercept_), net.coef_
@@ -89,9 +86,18 @@ def _elastic_net(scaled: Array, for_qlike: bool) -> tuple[float, Array]:
 
 
 def fit_stack(
-    fit_base: FitBase, sample: Sample, seed: int, previous: Fit | None, errors: bool, *,
-    target: str = "squared", horizon: int = 1, bases: Sequence[Any] = ("garch", "lstm"), folds: int = 3, loss: str = "qlike",
-) -> Fit:  # fmt: skip
+    fit_base: FitBase,
+    sample: Sample,
+    seed: int,
+    previous: Fit | None,
+    errors: bool,
+    *,
+    target: str = "squared",
+    horizon: int = 1,
+    bases: Sequence[Any] = ("garch", "lstm"),
+    folds: int = 3,
+    loss: str = "qlike",
+) -> Fit:
     """Each fold is forecast by bases trained on the days before it. A refit adds one more fold:
     the new days, as the previous bases forecast them."""
     for_qlike = checks.choice("loss", loss, ("qlike", "mse", "paper")) == "qlike"

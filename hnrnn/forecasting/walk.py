@@ -1,7 +1,6 @@
 """One model's walk through a sample: refit, forecast the next block, repeat."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from hnrnn._core.errors import HnrnnWarning, InputError
+from hnrnn._core.errors import InputError
 from hnrnn._core.units import Array
 from hnrnn.forecasting.ahead import walk_forecasts
 from hnrnn.forecasting.baselines import RISKMETRICS_DECAY
@@ -123,7 +122,8 @@ def walk(
     tick: Callable[[], None] = lambda: None,
 ) -> dict[str, Any]:
     """`forecasts` (variance, mean, nu), `refits`, and the first fit's standardised `residuals`."""
-    blocks, refits, residuals = [], [], np.empty(0)
+    blocks: list[Array] = []
+    refits, residuals = [], np.empty(0)
     current: _Fitted | None = None
     spare: _Fitted | None = None
     largest = np.maximum.accumulate(sample.returns**2)
@@ -132,9 +132,7 @@ def walk(
         last = min(origin + schedule.refit - 1, len(sample) - schedule.horizon)
         training, known = sample[start:origin], sample[start:last]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", HnrnnWarning)
-                current, spare = _refit(model, training, seed, current, schedule), current
+            current, spare = _refit(model, training, seed, current, schedule), current
             record = _record(current)
         except Exception as error:  # Whatever one refit raises, the walk goes on and reports it.
             if current is None:
@@ -143,7 +141,7 @@ def walk(
         block = current.forecasts(known, origin - start, schedule.horizon, seed)
         if not blocks and isinstance(current.state, Fit):
             residuals = training.excess / np.sqrt(current.state.variance.to_numpy())
-        # Each day is judged by its own forecast and the days before it, so this looks nowhere ahead.
+        # Each day is judged by its own forecast and the days before it, so nothing looks ahead.
         for fallback in (spare, None):
             built_in = isinstance(model, Spec)
             bad = ~(
@@ -155,7 +153,8 @@ def walk(
                 break
             if not built_in and not blocks and bad[0]:
                 raise InputError(
-                    f"a forecast must be a positive daily variance, but {type(model).__name__} gave {block[0, 0]}"
+                    f"a forecast must be a positive daily variance, but {type(model).__name__} "
+                    f"gave {block[0, 0]}"
                 )
             if fallback:
                 block[:, bad] = fallback.forecasts(known, origin - start, schedule.horizon, seed)[

@@ -41,7 +41,8 @@ def refuse_unusable(reasons: Array) -> None:
     live = reasons[reasons != "expired"]
     if len(live) and (share := np.mean(live == "zero bid")) > _MOST_ZERO_BIDS:
         raise InputError(
-            f"{share:.0%} of the quotes have a zero bid, as in a download after hours; get the chain "
+            f"{share:.0%} of the quotes have a zero bid, as in a download after hours; get the "
+            "chain "
             "while the market is open or just after the close"
         )
     if not (reasons == "").any():
@@ -78,7 +79,7 @@ class Chain(Result):
         return reasons
 
     def _annotated(self, rate: Any = None, dividend: Any = None) -> pd.DataFrame:
-        """Every contract with its forward, discount and `iv`, and in `flaw` what is wrong with it."""
+        """Every contract with its forward, discount and `iv`, and its `flaw` if it has one."""
         rate = None if rate is None else checks.single_rate("rate", rate)
         dividend = None if dividend is None else checks.single_rate("dividend", dividend)
         days, strike, bid, ask = (
@@ -125,13 +126,15 @@ class Chain(Result):
     def _warn_of(self, carries: dict[int, Carry]) -> None:
         if any(carry.source == "assumed zero" for carry in carries.values()):
             warn(
-                "no strike has both a call and a put, so rate and dividend are taken as zero; pass rate= and dividend="
+                "no strike has both a call and a put, so rate and dividend are taken as zero; "
+                "pass rate= and dividend="
             )
         for days in sorted(d for d, carry in carries.items() if carry.source == "parity")[:1]:
             gap = carries[days].forward / self.spot - 1
             if abs(gap) > _SPOT_TOLERANCE + _PLAUSIBLE_CARRY * days / DAYS_PER_YEAR:
                 warn(
-                    f"the spot, {self.spot:g}, is {abs(gap):.1%} away from the nearest put-call parity forward, "
+                    f"the spot, {self.spot:g}, is {abs(gap):.1%} away from the nearest put-call "
+                    "parity forward, "
                     f"{carries[days].forward:g}: it may be stale. Prices use the forwards"
                 )
 

@@ -53,7 +53,8 @@ def _pick_day(
     if wanted is None or wanted not in days:
         problem = "holds several days" if wanted is None else f"has no quotes of {wanted:%Y-%m-%d}"
         raise InputError(
-            f"{reader.sheet.name} {problem}: it has {days.nunique()}, from {days.min():%Y-%m-%d} to "
+            f"{reader.sheet.name} {problem}: it has {days.nunique()}, from {days.min():%Y-%m-%d} "
+            "to "
             f"{days.max():%Y-%m-%d}; pass quote_date= to pick one"
         )
     reader.keep(days == wanted)
@@ -119,6 +120,10 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
     shared["morning"] = np.isin(shared["root"], symbols.MORNING_ROOTS)
     if (column := reader.column("morning")) is not None:
         shared["morning"] = sheet.numbers(column) == 1
+    elif symbols.underlying_of(ticker) in symbols.MORNING_ROOTS and not any(shared["root"]):
+        warn(
+            f"{sheet.name} names no option roots, so all count as settled at the close; those settled at the open get one day too many"
+        )
     shared["style"] = ""
     if (column := reader.column("style")) is not None:
         shared["style"] = each(lambda text: _STYLES.get(text[:1].lower(), ""), sheet.texts(column))
@@ -139,7 +144,7 @@ def _sources(source: Any) -> list[Any]:
             path
             for path in Path(source).iterdir()
             if path.is_file() and not path.name.startswith(".")
-        )  # type: ignore[arg-type]
+        )
     sources = (
         list(source)
         if isinstance(source, Sequence) and not isinstance(source, str | bytes)
@@ -168,10 +173,11 @@ def _spot(parts: list[_Part], given: Any) -> float:
 
 def _styles(quotes: pd.DataFrame, ticker: str, given: str | None) -> Any:
     if given is not None:
-        return checks.choice("style", given, _STYLES.values())  # type: ignore[arg-type]
+        return checks.choice("style", given, _STYLES.values())
     if not ticker and (quotes["style"] == "").any():
         warn(
-            "nothing says whether these options are European or American; they are taken as European. Pass style="
+            "nothing says whether these options are European or American; they are taken as "
+            "European. Pass style="
         )
     default = "european" if not ticker or ticker in symbols.EUROPEAN_ROOTS else "american"
     return quotes["style"].replace("", default)
@@ -187,7 +193,8 @@ def _scaled_strikes(strikes: pd.Series, spot: float, sheets: list[Sheet]) -> pd.
         return strikes / 1000
     if not 0.05 < ratio < 20:
         raise InputError(
-            f"the strikes (about {strikes.median():g}) and the spot ({spot:g}) are on different scales; check spot= and decimal="
+            f"the strikes (about {strikes.median():g}) and the spot ({spot:g}) are on different "
+            "scales; check spot= and decimal="
         )
     return strikes
 
@@ -264,7 +271,8 @@ def read_chain(
         )
         if not moment and part.date.weekday() < 5 and part.date not in sessions:
             warn(
-                f"{part.date:%Y-%m-%d} is a holiday, so the quotes are stale: they count as the session before's"
+                f"{part.date:%Y-%m-%d} is a holiday, so the quotes are stale: they count as the "
+                "session before's"
             )
     if len(sessions) > 1:
         found = listing([f"{session:%Y-%m-%d}" for session in sorted(sessions)])

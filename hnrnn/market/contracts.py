@@ -1,5 +1,6 @@
 """From the rows of a chain file, a row a contract or a row a strike, to a row a contract."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,16 @@ from hnrnn.market.vocabulary import side_of
 _KINDS = ("call", "put")
 _EXTRAS = ("last", "volume", "open_interest")
 _PROBED_ROWS = 50
+_SUMMARY = re.compile(r"\s*((grand |sub-?)?totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 
 
 def _missing_column(sheet: Sheet, meaning: str) -> InputError:
     return InputError(
         f"{sheet.name} has no {meaning} column that can be told apart; its columns are "
-        f"{listing(filled(sheet.header))}. Pass columns={{'{meaning}': name or position}}, or for a "
-        "file without a header a list such as ['strike', 'call_bid', 'call_ask', 'put_bid', 'put_ask']"
+        f"{listing(filled(sheet.header))}. Pass columns={{'{meaning}': name or position}}, or for "
+        "a "
+        "file without a header a list such as ['strike', 'call_bid', 'call_ask', 'put_bid', "
+        "'put_ask']"
     )
 
 
@@ -53,6 +57,11 @@ def _kind(cell: Any) -> str | None:
     )
 
 
+def _is_summary(row: list[Any]) -> bool:
+    first = next((cell for cell in row if cell != ""), "")
+    return isinstance(first, str) and bool(_SUMMARY.match(first))
+
+
 def keep_contract_rows(sheet: Sheet) -> None:
     """Pass over titles, footers and repeated headers: rows with no number for strike or prices."""
     for meaning in ("bid", "ask"):
@@ -69,6 +78,7 @@ def keep_contract_rows(sheet: Sheet) -> None:
             for n, row in zip(counts.tolist(), sheet.rows, strict=True)
         ]
     )
+    sheet.keep([not _is_summary(row) for row in sheet.rows])
     if not sheet.rows:
         raise InputError(f"{sheet.name} holds no quotes under its header")
     sheet.check_widths(used)
@@ -120,9 +130,7 @@ class ContractReader:
     def roots(self) -> list[str]:
         if (column := self.column("root")) is not None:
             return [text.upper() for text in self.sheet.texts(column)]
-        return [symbol.root if symbol else "" for symbol in self.symbols] or [""] * len(
-            self.sheet.rows
-        )
+        return self.from_symbols("root") or [""] * len(self.sheet.rows)
 
     def tickers(self) -> list[str]:
         column = self.column("ticker")
@@ -227,6 +235,7 @@ class ContractReader:
         quotes = pd.concat(frames, ignore_index=True)
         if (quotes["bid"] > quotes["ask"]).mean() > 0.5:
             raise InputError(
-                f"in {sheet.name} most bids are above their asks; name the right columns with columns="
+                f"in {sheet.name} most bids are above their asks; name the right columns with "
+                "columns="
             )
         return quotes

@@ -23,9 +23,9 @@ _TIME = re.compile(
 )
 _OFFSET = re.compile(r"([-+]) ?(\d{1,2})(?::?(\d\d))?")
 _ZONE_HOURS = {
-    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
-    "hkt": 8, "sgt": 8, "jst": 9, "aest": 10, "aedt": 11, "edt": -4, "est": -5, "cdt": -5, "cst": -6,
-    "mdt": -6, "mst": -7, "pdt": -7, "pst": -8,
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2,
+    "eest": 3, "hkt": 8, "sgt": 8, "jst": 9, "aest": 10, "aedt": 11, "edt": -4, "est": -5,
+    "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8,
 }  # fmt: skip
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 ORDERS = ("month", "day", "year")
@@ -55,7 +55,7 @@ def _foreign_months() -> dict[str, int]:
     for locale in _LOCALES.split():
         for width in ("wide", "abbreviated"):
             for context in ("format", "stand-alone"):
-                for month, name in get_month_names(width, context, locale).items():  # type: ignore[arg-type]
+                for month, name in get_month_names(width, context, locale).items():
                     for word in re.findall(r"[^\W\d]{3,}", fold(name))[-1:]:
                         months.setdefault(word, set()).add(month)
     return {word: min(found) for word, found in months.items() if len(found) == 1}

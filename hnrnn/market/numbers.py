@@ -38,7 +38,8 @@ MISSING = frozenset(
 )
 _CURRENCY = r"(?:[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩₽¤�]|zł|Kč|kr\.?|Fr\.?|Rs\.?)"
 _NUMBER = re.compile(
-    rf"(\()?([-+]?) ?{_CURRENCY}? ?([-+]?) ?([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?{_CURRENCY}? ?(-?)(\))?",
+    rf"(\()?([-+]?) ?{_CURRENCY}? ?([-+]?) ?"
+    rf"([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?{_CURRENCY}? ?(-?)(\))?",
     re.ASCII,
 )
 _GROUPED = re.compile(r"\d{1,3}(?:_\d{3})+|\d{1,2}(?:_\d\d)+_\d{3}|\d*", re.ASCII)

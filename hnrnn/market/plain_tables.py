@@ -59,6 +59,7 @@ def book_positions(table: Table, decimal: str | None) -> pd.DataFrame:
     sheet = Sheet.find(table, _BOOK_WORDS, None, decimal)
     if not {"quantity", "kind"} <= set(sheet.meanings):
         raise InputError(
-            f"a book needs the columns quantity, kind, strike and days; {table.name} has {listing(filled(sheet.header))}"
+            f"a book needs the columns quantity, kind, strike and days; {table.name} has "
+            f"{listing(filled(sheet.header))}"
         )
     return _frame(sheet, "quantity", None)

@@ -64,7 +64,8 @@ def _close_column(sheet: Sheet, date: int, labels: list[list[Any]], ticker: str 
             return candidates[sheet.choose("ticker", names, ticker).index(True)]
     raise InputError(
         f"cannot tell which column of {sheet.name} holds the closing prices; its columns are "
-        f"{listing(filled(sheet.header))}. Pass columns={{'close': name or position}}, or ticker= if they are tickers"
+        f"{listing(filled(sheet.header))}. Pass columns={{'close': name or position}}, or ticker= "
+        "if they are tickers"
     )
 
 

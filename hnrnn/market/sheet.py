@@ -50,7 +50,7 @@ def _meanings(header: list[Any], vocabulary: dict[str, str]) -> dict[str, list[i
 
 
 def _overrides(columns: Mapping[str, Any], vocabulary: dict[str, str]) -> list[tuple[str, Any]]:
-    """(meaning, heading or position) pairs, calls before puts. Either direction of mapping works."""
+    """(meaning, heading or position) pairs, calls before puts. The mapping may run either way."""
 
     def meaning_of(key: Any) -> str:
         return str(key).removeprefix("call_").removeprefix("put_")
@@ -98,7 +98,8 @@ class Sheet:
             checks.choice("decimal", decimal, (".", ","))
         if isinstance(columns, str) or not isinstance(columns, Mapping | Sequence | None):
             raise InputError(
-                "columns= takes a mapping such as {'close': 'Kurs'}, or a list that names every column"
+                "columns= takes a mapping such as {'close': 'Kurs'}, or a list that names every "
+                "column"
             )
         overrides = _overrides(columns, vocabulary) if isinstance(columns, Mapping) else []
         early = list(
@@ -128,7 +129,8 @@ class Sheet:
         for meaning, wanted in overrides:
             if (position := _position(header, wanted)) is None:
                 raise InputError(
-                    f"{table.name} has no column {wanted!r}; its columns are {listing(filled(header))}"
+                    f"{table.name} has no column {wanted!r}; its columns are "
+                    f"{listing(filled(header))}"
                 )
             meanings[meaning].append(position)
         body = range(at + 1, len(table.rows))
@@ -185,7 +187,8 @@ class Sheet:
             if len(row) > limit and filled(row[limit:]):
                 raise self.error(
                     index,
-                    f"there are {len(row)} cells under {limit} headings; a number with a comma in it needs quotation marks",
+                    f"there are {len(row)} cells under {limit} headings; a number with a comma in "
+                    "it needs quotation marks",
                 )
             if (
                 self.table.delimiter
@@ -203,7 +206,8 @@ class Sheet:
         if wanted is None:
             if len(distinct) > 1:
                 raise InputError(
-                    f"{self.name} holds several {what}s ({listing(distinct)}); pass {what}= to pick one"
+                    f"{self.name} holds several {what}s ({listing(distinct)}); pass {what}= to "
+                    "pick one"
                 )
             return [True] * len(labels)
         picked = [
@@ -240,7 +244,8 @@ class Sheet:
             row = values.index(None)
             raise self.error(
                 row,
-                f"{text_of(cells[row])[:40]!r} under {self.heading(column)!r} is not a number with the decimal mark {mark!r}",
+                f"{text_of(cells[row])[:40]!r} under {self.heading(column)!r} is not a number "
+                f"with the decimal mark {mark!r}",
             )
         return np.array(values, dtype=float)
 
@@ -256,7 +261,8 @@ class Sheet:
             first = f" with the {order} first" if readings[row] else ""
             raise self.error(
                 row,
-                f"{self.texts(column)[row][:40]!r} under {self.heading(column)!r} is not a date{first}",
+                f"{self.texts(column)[row][:40]!r} under {self.heading(column)!r} is not a "
+                f"date{first}",
             )
         ordinals = np.array(each(lambda day: day.toordinal(), days), dtype=np.int64) - 719_163
         return pd.DatetimeIndex(ordinals.astype("datetime64[D]").astype("datetime64[ns]"))

@@ -13,7 +13,8 @@ _OLD_CBOE = re.compile(r"\(([A-Z]{1,6})(\d\d)(\d\d)([A-X])(\d{1,6}(?:\.\d+)?)(?:
 EUROPEAN_ROOTS = {
     "SPX": "SPX", "SPXW": "SPX", "SPXPM": "SPX", "SPXQ": "SPX", "GSPC": "SPX", "XSP": "XSP",
     "NDX": "NDX", "NDXP": "NDX", "XND": "XND", "RUT": "RUT", "RUTW": "RUT", "MRUT": "MRUT",
-    "DJX": "DJX", "DJXW": "DJX", "XEO": "XEO", "VIX": "VIX", "VIXW": "VIX", "MXEA": "MXEA", "MXEF": "MXEF",
+    "DJX": "DJX", "DJXW": "DJX", "XEO": "XEO", "VIX": "VIX", "VIXW": "VIX",
+    "MXEA": "MXEA", "MXEF": "MXEF",
     "NIFTY": "NIFTY", "BANKNIFTY": "BANKNIFTY", "FINNIFTY": "FINNIFTY",
     "SX5E": "SX5E", "OESX": "SX5E", "DAX": "DAX", "ODAX": "DAX",
 }  # fmt: skip

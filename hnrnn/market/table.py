@@ -8,7 +8,6 @@ import io
 import lzma
 import os
 import re
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -19,7 +18,7 @@ from typing import Any
 
 import pandas as pd
 
-from hnrnn._core.errors import InputError
+from hnrnn._core.errors import InputError, quietly
 from hnrnn._core.files import read_bytes
 
 MOST_BYTES = 128 * 2**20
@@ -57,7 +56,7 @@ def read_table(source: Any, encoding: str | None = None) -> Table:
     if isinstance(source, pd.DataFrame | pd.Series):
         return Table("the table", _limited("the table", _frame_rows(pd.DataFrame(source))))
     if isinstance(source, str | os.PathLike):
-        name, content = Path(source).name, read_bytes(source, MOST_BYTES)  # type: ignore[arg-type]
+        name, content = Path(source).name, read_bytes(source, MOST_BYTES)
     elif hasattr(source, "read"):
         name, content = "the file", source.read(MOST_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
@@ -66,8 +65,7 @@ def read_table(source: Any, encoding: str | None = None) -> Table:
             f"expected a path, an open file or a DataFrame, got {type(source).__name__}"
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             return _parse(name, content, encoding)
     except InputError:
         raise
@@ -129,7 +127,7 @@ def _parse(name: str, content: bytes, encoding: str | None) -> Table:
 
 
 def _frame_rows(frame: pd.DataFrame) -> list[Any]:
-    _check_shape("the table", *frame.shape, frame.size)
+    _check_shape("the table", len(frame), len(frame.columns), frame.size)
     if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
     header = [

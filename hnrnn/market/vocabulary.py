@@ -9,7 +9,8 @@ from hnrnn.market.numbers import text_of
 
 _DATE = (
     "quotedate tradedate tradingdate datadate date datum data fecha dato paivamaara tarih tanggal "
-    "дата 日期 日付 날짜 observationdate asofdate asof businessdate pricedate caldt dlycaldt tradingday day "
+    "дата 日期 日付 날짜 observationdate asofdate asof businessdate pricedate caldt dlycaldt "
+    "tradingday day "
     "quotedatetime datetime timestamp dates dt"
 )
 _TICKER = "ticker underlyingsymbol underlyingticker symbol actsymbol tic instrument"
@@ -17,10 +18,14 @@ _TICKER = "ticker underlyingsymbol underlyingticker symbol actsymbol tic instrum
 PRICE_WORDS = {
     "date": _DATE + " time index",
     "close": (
-        "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedclosingprice close closelast "
-        "closeprice closingprice closing schlusskurs schluss zamkniecie cloture cierre chiusura fechamento "
-        "fecho slot slotkoers slutkurs stangningskurs kapanis закрытие 收盘 收盘价 終値 종가 pxlast last "
-        "lastprice settle settlement settlementprice dernier ultimo zuletzt letzter ostatnio price prc "
+        "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedclosingprice close "
+        "closelast "
+        "closeprice closingprice closing schlusskurs schluss zamkniecie cloture cierre chiusura "
+        "fechamento "
+        "fecho slot slotkoers slutkurs stangningskurs kapanis "
+        "закрытие 收盘 收盘价 終値 종가 pxlast last "
+        "lastprice settle settlement settlementprice dernier ultimo zuletzt letzter ostatnio "
+        "price prc "
         "kurs preis prix precio prezzo preco cours koers цена nav value indexvalue level"
     ),
     "ticker": _TICKER + " code name",
@@ -28,22 +33,31 @@ PRICE_WORDS = {
 }
 
 CHAIN_WORDS = {
-    "strike": "strike strikeprice strikes exerciseprice strikepr basispreis ausubungspreis prixdexercice precioejercicio k",
-    "bid": "bid bidprice bestbid bidpx pxbid bid1545 bideod closebid geld geldkurs achat compra denaro",
-    "ask": "ask askprice bestask bestoffer offer offerprice askpx pxask ask1545 askeod closeask brief briefkurs vente venta lettera",
-    "kind": "kind optiontype callput putcall cpflag cp pc callorput right optionright opttype optiontyp contracttype type typ flag side",
+    "strike": "strike strikeprice strikes exerciseprice strikepr basispreis ausubungspreis "
+    "prixdexercice precioejercicio k",
+    "bid": "bid bidprice bestbid bidpx pxbid bid1545 bideod closebid geld geldkurs achat compra "
+    "denaro",
+    "ask": "ask askprice bestask bestoffer offer offerprice askpx pxask ask1545 askeod closeask "
+    "brief briefkurs vente venta lettera",
+    "kind": "kind optiontype callput putcall cpflag cp pc callorput right optionright opttype "
+    "optiontyp contracttype type typ flag side",
     "expiry": (
-        "expiry expiration expirationdate expirydate expiredate exdate expdate optionexpiration expirydt "
-        "maturity maturitydate expires exp verfall verfallstag verfallsdatum falligkeit echeance vencimiento scadenza"
+        "expiry expiration expirationdate expirydate expiredate exdate expdate optionexpiration "
+        "expirydt "
+        "maturity maturitydate expires exp verfall verfallstag verfallsdatum falligkeit echeance "
+        "vencimiento scadenza"
     ),
     "date": _DATE,
     "spot": (
-        "spot spotprice underlyinglast underlyingprice underlyinglastprice underlyingclose underlyingvalue "
-        "stockpriceclose stockprice activeunderlyingprice1545 activeunderlyingprice undprice indexlevel underlying"
+        "spot spotprice underlyinglast underlyingprice underlyinglastprice underlyingclose "
+        "underlyingvalue "
+        "stockpriceclose stockprice activeunderlyingprice1545 activeunderlyingprice undprice "
+        "indexlevel underlying"
     ),
     "spot_bid": "underlyingbid underlyingbid1545 underlyingbideod",
     "spot_ask": "underlyingask underlyingask1545 underlyingaskeod",
-    "contract": "contractsymbol optionsymbol contractname optionroot occsymbol contract calls puts option symbol",
+    "contract": "contractsymbol optionsymbol contractname optionroot occsymbol contract calls "
+    "puts option symbol",
     "root": "root optionclass tradingclass",
     "ticker": _TICKER + " underlying",
     "style": "style exercisestyle exercisetype exercise",

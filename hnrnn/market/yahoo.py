@@ -4,6 +4,7 @@ import contextlib
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -134,7 +135,7 @@ def _chain_reply(ticker: str, expiries: list[str] | None) -> dict[str, Any]:
             for expiry in expiries or listed:
                 reply = _retry(
                     f"the {expiry} options of {ticker}",
-                    lambda day=expiry: source.option_chain(day),  # type: ignore[misc]
+                    partial(source.option_chain, expiry),
                     lambda r: r.calls is not None and len(r.calls) + len(r.puts) > 0,
                 )
                 frames += [
@@ -182,7 +183,8 @@ def fetch_chain(ticker: str, expiries: Sequence[Any] | None = None, *, cache: bo
         table.loc[stale, ["bid", "ask"]] = float("nan")
         if stale.any():
             warn(
-                f"{stale.sum()} contract(s) of {ticker} last traded over {_STALE_TRADE_DAYS} days ago; their stale quotes are left out"
+                f"{stale.sum()} contract(s) of {ticker} last traded over {_STALE_TRADE_DAYS} days "
+                "ago; their stale quotes are left out"
             )
         chain = read_chain(table, answer["date"], answer["spot"])
         chain._check_usable()

@@ -1,13 +1,12 @@
 """GARCH, GJR and EGARCH: a constant mean, and normal or Student t shocks."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hnrnn._core.errors import InputError
+from hnrnn._core.errors import InputError, quietly
 from hnrnn._core.symbolic import Number, below, exp, log
 from hnrnn._core.units import Array
 from hnrnn.models.dynamics import MOST_PERSISTENCE, Process
@@ -62,18 +61,19 @@ class Classical(Process):
         """arch's estimate. It is only a start, because arch can report success on a bad fit."""
         # arch's optimiser needs returns of about unit size.
         scale = 1 / sample.excess.std()
-        with warnings.catch_warnings():
+        with quietly():
             from arch import arch_model
 
-            warnings.simplefilter("ignore")
             dist: Any = "t" if student else "normal"
             peer = arch_model(sample.excess * scale, dist=dist, rescale=False, **cls.arch_options)
             estimate = peer.fit(disp="off", show_warning=False, backcast=1.0).params
-        found = {str(name).removesuffix("[1]"): float(value) for name, value in estimate.items()}
+        found: dict[str, Any] = {
+            str(name).removesuffix("[1]"): float(value) for name, value in estimate.items()
+        }
         found["mu"] /= scale
         found["omega"] = cls._unscaled_omega(found["omega"], found["beta"], scale)
         try:
-            return [cls(**found)]  # type: ignore[arg-type]
+            return [cls(**found)]
         except InputError:
             return []
 
@@ -84,7 +84,7 @@ class GARCH(Classical):
 
     key = "garch"
     title = "GARCH(1,1)"
-    parameter_names = ("mu", "omega", "alpha", "beta")
+    parameter_names: ClassVar[tuple[str, ...]] = ("mu", "omega", "alpha", "beta")
     arch_options: ClassVar = {"vol": "GARCH"}
     bounds: ClassVar = {
         "mu": (-2, 2),
@@ -92,7 +92,7 @@ class GARCH(Classical):
         "persistence": (0, MOST_PERSISTENCE),
         "news_share": (0, 1),
     }
-    starts = ((0.0, 0.02, 0.98, 0.1),)
+    starts: ClassVar[tuple[tuple[float, ...], ...]] = ((0.0, 0.02, 0.98, 0.1),)
 
     @staticmethod
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:
@@ -129,11 +129,11 @@ class GJR(GARCH):
 
     key = "gjr"
     title = "GJR-GARCH"
-    parameter_names = ("mu", "omega", "alpha", "gamma", "beta")  # type: ignore[assignment]
+    parameter_names = ("mu", "omega", "alpha", "gamma", "beta")
     arch_options: ClassVar = {"vol": "GARCH", "o": 1}
     # The last is the asymmetry: at ±1, the alpha of one side is zero.
     bounds: ClassVar = GARCH.bounds | {"alpha": (-1, 1)}
-    starts = ((0.0, 0.02, 0.98, 0.1, 0.7),)  # type: ignore[assignment]
+    starts = ((0.0, 0.02, 0.98, 0.1, 0.7),)
 
     @staticmethod
     def step(p: Any, state: Any, z: Number, vol: Number) -> tuple[Number, ...]:

@@ -1,7 +1,7 @@
 """The component Heston-Nandi model of Christoffersen, Jacobs, Ornthanalai and Wang."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -109,7 +109,7 @@ class ComponentHestonNandi(AffineProcess):
 
     @classmethod
     def nesting(cls) -> tuple[type[Process], Any]:
-        def embed(plain: HestonNandi) -> Self:
+        def embed(plain: HestonNandi) -> Process:
             return cls(
                 long_run_variance=plain.long_run_variance,
                 short_persistence=plain.persistence,
@@ -131,7 +131,7 @@ class ComponentHestonNandi(AffineProcess):
         return np.array([level, 1, level, per_vol, 1, level, per_vol, per_vol])
 
     @classmethod
-    def from_coordinates(cls, x: Array, level: float) -> dict[str, float]:  # type: ignore[override]
+    def from_coordinates(cls, x: Array, level: float) -> dict[str, float]:
         return dict(zip(cls.parameter_names, (x * cls._units(level)).tolist(), strict=True))
 
     def coordinates(self, level: float) -> tuple[float, ...]:

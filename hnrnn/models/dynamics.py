@@ -21,7 +21,7 @@ MOST_PERSISTENCE = 0.9999
 _NO_WEIGHTS = np.empty(0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Dynamics(Model):
     """A model whose returns the engine can generate."""
 
@@ -59,7 +59,8 @@ class Dynamics(Model):
         if tape.wide[-1, TOP_UP] > 0:
             days = np.count_nonzero(np.diff(tape.wide[:, TOP_UP]))
             warn(
-                f"the {self.name} variance was held at its floor, {self._base.filter_floor:.3g}, on {days} day(s)"
+                f"the {self.name} variance was held at its floor, {self._base.filter_floor:.3g}, "
+                f"on {days} day(s)"
             )
         return tape.variance.copy(), self._at(tape.wide[-1], tape.narrow[-1])
 
@@ -237,7 +238,8 @@ class Process(Dynamics):
         return tuple(getattr(self, name) for name in self.state_names)
 
     def _with_state(self, state: Any) -> Self:
-        return replace(self, **dict(zip(self.state_names, map(float, state), strict=True)))
+        changes: dict[str, Any] = dict(zip(self.state_names, map(float, state), strict=True))
+        return replace(self, **changes)
 
     @property
     def _base(self) -> "Process":
@@ -281,4 +283,4 @@ def check_dynamics(model: Any, neutral: bool) -> Dynamics:
             f"it has no risk-neutral measure; price with {model.name.replace('-t', '')}, or "
             "simulate with measure='P'"
         )
-    return model  # type: ignore[no-any-return]
+    return model

@@ -48,14 +48,15 @@ def conclude(
     """Maximise a likelihood, or sample its posterior from the maximum, and describe the result."""
     checks.choice("method", method, ("mle", "mcmc"))
     x, converged = likelihood.maximise(starts)
-    chain, stderr = pd.DataFrame(), np.nan
+    chain = pd.DataFrame()
+    stderr: object = np.nan
     if method == "mcmc":
         points = sample_posterior(likelihood, x, checks.count("draws", draws, 200, 10**7), seed)
         chain, table = posterior_tables(points, parameters)
         x, converged = points.mean(0), bool(table["ess"].min() >= _LEAST_EFFECTIVE_DRAWS)
     else:
         if errors:
-            stderr = likelihood.standard_errors(x, lambda at: np.array([*parameters(at).values()]))  # type: ignore[assignment]
+            stderr = likelihood.standard_errors(x, lambda at: np.array([*parameters(at).values()]))
         table = parameter_table(parameters(x), stderr)
     model, variance = finish(x)
     return Fit(
@@ -98,7 +99,7 @@ def fit_process(
             finish, sample, seed, method, draws, errors,
         )  # fmt: skip
 
-    starts = [] if previous is None else [space.locate(previous.model)]  # type: ignore[arg-type]
+    starts = [] if previous is None else [space.locate(previous.model)]
     if starts and (warm := climb(starts)).converged:
         return warm
     suggested = process.suggest(sample, student)

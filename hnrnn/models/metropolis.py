@@ -23,8 +23,9 @@ def sample_posterior(likelihood: Likelihood, start: Array, draws: int, seed: int
     scores = likelihood.scores(start)
     width = likelihood.high - likelihood.low
     first_shape = np.linalg.inv(scores.T @ scores + np.diag(100 / width**2))
-    root, log_scale = np.linalg.cholesky(first_shape), np.log(2.38 / np.sqrt(size))
-    chain = np.empty((burn_in + draws, size))
+    root: Array = np.linalg.cholesky(first_shape)
+    log_scale = np.log(2.38 / np.sqrt(size))
+    chain: Array = np.empty((burn_in + draws, size))
     point, height = start, likelihood.total(start)
     with progress_bar("sampling", len(chain)) as advance:
         for step in range(len(chain)):

@@ -68,7 +68,7 @@ class Origin:
         return cls(opening, startup, float(sample.rates[-1]) * DAYS_PER_YEAR)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Model(ABC):
     """An immutable model, with its state as of the last return it has seen.
 
@@ -79,6 +79,7 @@ class Model(ABC):
     as_of: pd.Timestamp | None = None
     _origin: Origin | None = field(default=None, repr=False, compare=False)
 
+    # Not fields here: a subclass makes each a field or a property.
     variance: ClassVar[Any]
     nu: ClassVar[Any] = None
 
@@ -104,9 +105,12 @@ class Model(ABC):
         """The next return's expected excess over the risk-free rate."""
         return 0.0
 
+    @property
+    def _rate(self) -> float:
+        return self._origin.rate if self._origin else 0.0
+
     def _sample(self, returns: Any, rate: Any, realized: Any) -> Sample:
-        fitted_rate = self._origin.rate if self._origin else 0.0
-        return Sample.of(returns, fitted_rate if rate is None else rate, realized)
+        return Sample.of(returns, self._rate if rate is None else rate, realized)
 
     def _has_seen(self, sample: Sample) -> bool:
         if self.as_of is not None and sample.is_dated:
@@ -114,6 +118,17 @@ class Model(ABC):
         return bool(
             self._origin and np.array_equal(sample.returns[:_OPENING_DAYS], self._origin.opening)
         )
+
+    def _on_last_day_of(self, returns: pd.Series, realized: Any = None) -> Self:
+        """Like `update`, but a model that is already past that day is wound back to it."""
+        if self.as_of is None or self.as_of <= returns.index[-1]:
+            return self.update(returns, realized=realized)
+        warn(
+            f"the model's state is of {self.as_of:%Y-%m-%d}, so it is filtered again up to "
+            f"{returns.index[-1]:%Y-%m-%d}; its parameters may have seen later returns"
+        )
+        rewound = self._roll(self._sample(returns, None, realized), restart=True)[1]
+        return replace(rewound, as_of=returns.index[-1])
 
     def _continue(self, sample: Sample) -> tuple[Array, Self]:
         if (
@@ -144,6 +159,10 @@ class Model(ABC):
         """A new model with its state rolled over `new_returns`. Days up to `as_of` are skipped."""
         sample = self._sample(new_returns, rate, realized)
         if self.as_of is not None and sample.is_dated:
+            if sample.index[-1] < self.as_of:
+                warn(
+                    f"the returns end before the model's date, {self.as_of:%Y-%m-%d}, so nothing is new"
+                )
             sample = sample[int(sample.index.searchsorted(self.as_of, side="right")) :]
         if not len(sample):
             return self

@@ -77,7 +77,8 @@ class RealizedModel(Model):
         form = FORMS[checks.choice("realized model", self.kind, FORMS)]
         if not (persistence := form.persistence(SimpleNamespace(**self.values))) < 1:
             raise InputError(
-                f"these {self.kind} parameters are not stationary: the persistence is {persistence:.6g}"
+                f"these {self.kind} parameters are not stationary: the persistence is "
+                f"{persistence:.6g}"
             )
 
     @property

@@ -50,20 +50,21 @@ def _carr(p: Any, day: Day) -> Number:
     )
 
 
-_LINEAR = {
+Box = dict[str, tuple[float, float, float]]
+_LINEAR: Box = {
     "omega": (0.03, 1e-6, 10),
     "alpha": (0.03, 0, 1),
     "beta": (0.6, 0, 0.9999),
     "gamma_x": (0.35, 0, 20),
 }
-_MEASURED = {
+_MEASURED: Box = {
     "xi": (-0.3, -10, 10),
     "phi": (1.0, 0.1, 3),
     "tau1": (-0.05, -2, 2),
     "tau2": (0.08, -2, 2),
     "sigma2_u": (0.25, 1e-4, 20),
 }
-_NEWS = {"delta1": (-0.08, -1, 1), "delta2": (0.02, -0.5, 0.5)}
+_NEWS: Box = {"delta1": (-0.08, -1, 1), "delta2": (0.02, -0.5, 0.5)}
 
 FORMS = {
     "garch-x": Form(

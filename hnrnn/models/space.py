@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,18 +35,24 @@ class Space:
     def starts(self) -> list[Array]:
         return [np.array([*start, 1 / 8][: len(self.bounds)]) for start in self.process.starts]
 
-    def build(self, x: Array, **state: float) -> Process:
-        values = self.process.from_coordinates(x[: len(self.process.bounds)], self.level)
+    def typical(self) -> Process:
+        return self.build(self.starts()[0])
+
+    def build(self, x: Array, **state: Any) -> Process:
+        values: dict[str, Any] = self.process.from_coordinates(
+            x[: len(self.process.bounds)], self.level
+        )
         if self.student:
             values["nu"] = 1 / x[-1]
-        return self.process(**(values | state | self.fixed))  # type: ignore[arg-type]
+        values |= state | self.fixed
+        return self.process(**values)
 
     def started(self, x: Array, excess: Array, **premium: float) -> Process:
         """The process at `x`, in the state that precedes the returns `excess`."""
         model = self.build(x, variance=self.level, **premium)
         return model._with_state(model.startup_state(excess))
 
-    def locate(self, model: Process) -> Array:
+    def locate(self, model: Any) -> Array:
         x = [*model.coordinates(self.level), 1 / (model.nu or 8)][: len(self.bounds)]
         return np.clip(x, self.low, self.high)
 

@@ -136,7 +136,8 @@ class Architecture:
 
     def activations(self, row: Any, inputs: Any, drivers: Any, hidden: Any) -> dict[str, Number]:
         """One unit's gates, from its row of weights."""
-        blocks, gates = self.blocks, {}
+        blocks = self.blocks
+        gates: dict[str, Number] = {}
         for gate in GATES[self.cell]:
             bias = dot(row[blocks[gate, "bias"]], drivers if gate in self.gates else [1])
             total = dot(row[blocks[gate, "input"]], inputs, bias)

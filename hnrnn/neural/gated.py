@@ -92,11 +92,8 @@ class GatedModel(Dynamics):
         )
         memory = np.log(np.geomspace(2, 30, shape.hidden + 2)[1:-1])
         # An LSTM starts as a GRU does: it takes in as much as it forgets.
-        for gate, bias in (
-            {"update": memory}
-            if cell == "gru"
-            else {"forget": memory, "input": -memory, "output": 2.0}
-        ).items():
+        biases: dict[str, Any] = {"forget": memory, "input": -memory, "output": 2.0}
+        for gate, bias in ({"update": memory} if cell == "gru" else biases).items():
             if "constant" in shape.inputs:
                 rows[:, first_input[gate] + shape.inputs.index("constant")] += bias
             else:
@@ -111,6 +108,16 @@ class GatedModel(Dynamics):
             _origin=base._origin,
         )
 
+    def _key(self) -> tuple[Any, ...]:
+        arrays = self.weights.tobytes(), self.cell_state.tobytes()
+        return replace(self.base, as_of=self.as_of), self.architecture, self.level, *arrays
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GatedModel) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
     def __repr__(self) -> str:
         return f"GatedModel({self.name}, hidden={self.architecture.hidden}, base={self.base!r})"
 
@@ -119,15 +126,15 @@ class GatedModel(Dynamics):
         return f"{self.base.name}-{self.architecture.cell}"
 
     @property
-    def nu(self) -> float | None:  # type: ignore[override]
-        return self.base.nu  # type: ignore[no-any-return]
+    def nu(self) -> float | None:
+        return self.base.nu
 
     @property
     def parameters(self) -> dict[str, float]:
         return self.base.parameters
 
     @property
-    def variance(self) -> float:  # type: ignore[override]
+    def variance(self) -> float:
         shape = self.architecture
         readout, hidden = self.weights[: shape.readout_size], self.cell_state[: shape.hidden]
         return float(

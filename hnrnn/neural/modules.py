@@ -17,8 +17,8 @@ from hnrnn.neural.gated import GatedModel
 
 class VolatilityGatedCell(nn.Module):
     """A recurrent cell in which the bias of each gate in `gates` is a learned vector times the
-    volatility term. `weight_ih` and `weight_hh` have torch's layout; each entry of `bias` has a column
-    for each volatility term, or one column for a gate with an ordinary bias."""
+    volatility term. `weight_ih` and `weight_hh` have torch's layout; each entry of `bias` has a
+    column for each volatility term, or one column for a gate with an ordinary bias."""
 
     kind: str
 
@@ -106,9 +106,14 @@ class _CompiledFilter(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor | None, ...]:
-        seeds = Tape(*map(np.zeros_like, ctx.filtered[-1]))
+        recursion, values, excess, tape = ctx.filtered
+        seeds = Tape(*map(np.zeros_like, tape))
         seeds.wide[1:, VARIANCE], seeds.wide[1:, SHOCK] = (slope.cpu().numpy() for slope in slopes)
-        return None, None, *map(slopes[0].new_tensor, filter_gradient(*ctx.filtered, seeds))
+        return (
+            None,
+            None,
+            *map(slopes[0].new_tensor, filter_gradient(recursion, values, excess, tape, seeds)),
+        )
 
 
 class GatedNetwork(nn.Module):
@@ -176,18 +181,19 @@ class GatedNetwork(nn.Module):
     def _weights(self) -> Tensor:
         if type(self.cell).forward is not _CELLS[self.model.architecture.cell].forward:
             raise InputError(
-                "the compiled engine runs the built-in cells only, and this cell has its own forward"
+                "the compiled engine runs the built-in cells only, and this cell has its own "
+                "forward"
             )
         return torch.cat([self.readout, torch.cat(self.cell.blocks(), 1).flatten()])
 
     def loglik(self, excess_returns: Tensor, compiled: bool = True) -> Tensor:
-        """The Gaussian log-likelihood. `compiled` runs the whole series, and its gradient, in Numba."""
+        """The Gaussian log-likelihood. `compiled` runs it and its gradient in Numba."""
         if compiled:
             numbers, _, wide, narrow = map(self.base.new_tensor, self.model._values())
             numbers = torch.cat([numbers[:PARAMETERS], self.base, numbers[-1:]])
-            variance, z = _CompiledFilter.apply(
+            variance, z = _CompiledFilter.apply(  # type: ignore[no-untyped-call]
                 self.model._recursion, excess_returns, numbers, self._weights(), wide, narrow
-            )  # type: ignore[no-untyped-call]
+            )
         else:
             variance, z = self(excess_returns)
         return -0.5 * (torch.log(2 * torch.pi * variance) + z**2).sum()

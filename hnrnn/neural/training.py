@@ -188,7 +188,7 @@ def _problem(
     space = Space(
         process, float(np.mean(excess**2)), fixed={"nu": base.model.nu} if student else {}
     )
-    centre = space.locate(base.model)  # type: ignore[arg-type]
+    centre = space.locate(base.model)
 
     def base_at(x: Array) -> Process:
         return space.started(x, excess)
@@ -263,9 +263,8 @@ def fit_gated(
         )
     if penalty is not None and checks.single("penalty", checks.finite("penalty", penalty)) < 0:
         raise InputError(f"penalty must not be negative, got {penalty}")
-    space = Space(process, 1e-4, student)
     template = GatedModel.untrained(
-        space.build(space.starts()[0]),
+        Space(process, 1e-4, student).typical(),
         cell,
         hidden=hidden,
         gates=gates,

@@ -50,14 +50,15 @@ def quote_dates(table: pd.DataFrame) -> list[pd.Timestamp]:
 def _on_quote_date(model: Model, dates: list[pd.Timestamp], returns: Any) -> Model:
     if len(dates) > 1:
         raise InputError(
-            f"the quotes are of {len(dates)} days, and a model has one state; price one quote_date at a time"
+            f"the quotes are of {len(dates)} days, and a model has one state; price one "
+            "quote_date at a time"
         )
     if returns is not None:
         if not dates:
             raise InputError(
                 "returns= needs a quote date: pass a chain, or add a quote_date column"
             )
-        model = model.update(series.history_until(returns, dates[0]))
+        model = model._on_last_day_of(series.history_until(returns, dates[0]))
     if (
         dates
         and model.as_of is not None
@@ -69,7 +70,8 @@ def _on_quote_date(model: Model, dates: list[pd.Timestamp], returns: Any) -> Mod
             else "its variance is stale; pass the returns in between"
         )
         warn(
-            f"the model's state is of {model.as_of:%Y-%m-%d} and the quotes are of {dates[0]:%Y-%m-%d}: {remedy}"
+            f"the model's state is of {model.as_of:%Y-%m-%d} and the quotes are of "
+            f"{dates[0]:%Y-%m-%d}: {remedy}"
         )
     return model
 
@@ -109,7 +111,8 @@ def price_chain(
     found = value_european(dynamics, terms, method, sampling, greeks)
     if found.refused.any():
         warn(
-            f"{refusal(dynamics, terms.days[found.refused])}. {found.refused.sum():,} rows are not priced; method='auto' simulates them"
+            f"{refusal(dynamics, terms.days[found.refused])}. {found.refused.sum():,} rows are "
+            "not priced; method='auto' simulates them"
         )
     resolved = np.where(found.time_value > 10 * TARGET_ERROR, found.time_value, np.nan)
     money = found.money | {"model_iv": implied_volatility(resolved, terms.moneyness, terms.days)}

@@ -135,7 +135,8 @@ class Digital(Summarised):
 class VarianceSwap(Summarised):
     """Pays 252 times the mean squared daily log return, less the strike (0.04 for 20%).
 
-    Without a strike, the price over the discount factor is the fair variance. A put is the short side.
+    Without a strike, the price over the discount factor is the fair variance.
+    A put is the short side.
     """
 
     default_strike = 0.0
@@ -169,4 +170,4 @@ def summarise(statistics: Any, spot: Number, days: Number) -> Path:
     """From the kernel's running statistics, in their order."""
     latest, price_sum, log_sum, lowest, highest, square_sum = statistics
     prices = (exp(latest), price_sum / days, exp(log_sum / days), exp(lowest), exp(highest))
-    return Path(*(spot * price for price in prices), DAYS_PER_YEAR * square_sum / days)  # type: ignore[call-arg]
+    return Path._make([*(spot * price for price in prices), DAYS_PER_YEAR * square_sum / days])

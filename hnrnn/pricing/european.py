@@ -60,7 +60,8 @@ def value_european(
         estimates.place(simulated, simulated_estimates(model, terms[simulated], greeks, sampling))
         if closed_form:
             warn(
-                f"{refusal(model, terms.days[simulated])}. Those prices are simulated with the variance floored at "
+                f"{refusal(model, terms.days[simulated])}. Those prices are simulated with the "
+                "variance floored at "
                 f"{model._base.floor:.3g}; {estimates.floored.max():.1%} of paths touch the floor"
             )
     money = estimates.in_money(terms)

@@ -76,7 +76,8 @@ class _FunctionTally:
                 or not np.isfinite(amounts).all()
             ):
                 raise InputError(
-                    f"the payoff function must return one finite number a path, shape ({count},); got shape {amounts.shape}"
+                    f"the payoff function must return one finite number a path, shape ({count},); "
+                    f"got shape {amounts.shape}"
                     + (" with NaN or infinity" if amounts.shape == (count,) else "")
                 )
             values = [amounts, spot * growth[days], _floored(record, max(days - 1, 0))]
@@ -112,8 +113,8 @@ def value_exotic(
         pending = terms.days > 0
         today = terms[~pending]
         result[0, ~pending] = contract.payoff(
-            Path(*[today.spot] * 5, 0.0), today.strike, today.sign
-        )  # type: ignore[call-arg]
+            Path._make([today.spot] * 5 + [0 * today.spot]), today.strike, today.sign
+        )
     # The carry bends the path itself, so each distinct one needs its own run.
     carries = np.round(terms.daily_carry, 14)
     for carry in np.unique(carries[pending]):

@@ -25,7 +25,7 @@ def find_bucket(layout: Any, mark: int, growth: float) -> int:
     bucket = table[mark, int(min(position, _CELLS - 1.0) if position > 0 else 0.0)]
     while growth > upper_edges[bucket]:
         bucket += 1
-    return bucket  # type: ignore[no-any-return]
+    return bucket
 
 
 def count_path(layout: Any, mark: int, growth: float, floored: bool, row: Array) -> None:

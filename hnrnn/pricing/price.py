@@ -196,7 +196,8 @@ def price(
         needed = 1.25 * sampling.paths * (worst / goal) ** 2
         if needed > _MOST_PATHS_FOR_TOLERANCE:
             raise InputError(
-                f"tolerance={goal:g} would take about {needed:.1e} paths; ask for less, or set paths= yourself"
+                f"tolerance={goal:g} would take about {needed:.1e} paths; ask for less, or set "
+                "paths= yourself"
             )
         sampling = replace(sampling, paths=2 * int(min(needed, 50 * sampling.paths) / 2))
     used = (

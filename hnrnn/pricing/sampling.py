@@ -50,9 +50,17 @@ class Sampling:
 
     @classmethod
     def of(
-        cls, paths: Any, seed: Any, *, antithetic: bool = True, control: bool = True, sobol: bool = False,
-        device: str = "cpu", precision: str = "float64", executor: Executor | None = None,
-    ) -> "Sampling":  # fmt: skip
+        cls,
+        paths: Any,
+        seed: Any,
+        *,
+        antithetic: bool = True,
+        control: bool = True,
+        sobol: bool = False,
+        device: str = "cpu",
+        precision: str = "float64",
+        executor: Executor | None = None,
+    ) -> "Sampling":
         count = checks.count("paths", paths, 8, MOST_PATHS)
         mirrored = bool(antithetic) and not sobol
         return cls(

@@ -12,14 +12,19 @@ from hnrnn._core.errors import InputError
 from hnrnn._core.files import PathLike, write_atomically
 from hnrnn.pricing import smiles
 
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329;
+  max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.05rem; margin: 1.8rem 0 .4rem }
-.verdict { font-size: 1.1rem; background: #eef4fa; border-left: 4px solid #1f77b4; padding: .7rem 1rem; white-space: pre-line }
+.verdict { font-size: 1.1rem; background: #eef4fa; border-left: 4px solid #1f77b4;
+  padding: .7rem 1rem; white-space: pre-line }
 .warning { background: #fdf5e3; border-left: 4px solid #d99a00; padding: .5rem 1rem }
 .table { overflow-x: auto } img { max-width: 100%; margin-top: 1rem }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e3e7eb; white-space: nowrap }
+th, td { padding: .2rem .6rem; text-align: right;
+  border-bottom: 1px solid #e3e7eb }
+tbody { white-space: nowrap }
 section + section { border-top: 2px solid #e3e7eb; margin-top: 2.5rem; padding-top: 1rem }
 """
 
@@ -31,15 +36,18 @@ class PricedChain(Result):
         if not {"price", "model_iv", "iv"} <= set(priced):
             raise InputError("a table in a report must come from hnrnn.price_chain")
         self.priced, self.smile = priced, smiles.comparable(priced)
+        self.name = priced.attrs.get("model", "model")
 
     def _verdict(self) -> str:
         priced, errors = self.priced, 100 * self.smile["error"]
-        text = f"{priced.attrs.get('model', 'The model')} priced {priced['price'].count():,} of {len(priced):,} contracts."
+        text = f"{self.name} priced {priced['price'].count():,} of {len(priced):,} contracts."
         if errors.empty:
             return text
         return (
-            f"{text} Over {len(errors):,} quotes within 20% of the forward it is {np.sqrt((errors**2).mean()):.2f} volatility "
-            f"points from the market, on average {abs(errors.mean()):.2f} {'above' if errors.mean() > 0 else 'below'}."
+            f"{text} Over {len(errors):,} quotes within 20% of the forward it is "
+            f"{np.sqrt((errors**2).mean()):.2f} volatility "
+            f"points from the market, on average {abs(errors.mean()):.2f} "
+            f"{'above' if errors.mean() > 0 else 'below'}."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -50,11 +58,7 @@ class PricedChain(Result):
         }
 
     def plot(self) -> Any:
-        return (
-            None
-            if self.smile.empty
-            else smiles.plot_overview(self.priced, self.priced.attrs.get("model", "model"))
-        )
+        return None if self.smile.empty else smiles.plot_overview(self.priced, self.name)
 
 
 def _section(result: Any, warnings: list[str]) -> str:
@@ -66,7 +70,8 @@ def _section(result: Any, warnings: list[str]) -> str:
     if (drawing := result.plot()) is not None:
         picture = base64.b64encode(drawing._repr_png_()).decode()
         parts.append(
-            f'<img alt="{html.escape(type(result).__name__)} plot" src="data:image/png;base64,{picture}">'
+            f'<img alt="{html.escape(type(result).__name__)} plot" '
+            f'src="data:image/png;base64,{picture}">'
         )
     for title, table in result._tables().items():
         if len(table):
@@ -89,7 +94,7 @@ def write_report(
     page = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>"
         f"<body><h1>{html.escape(title)}</h1>{sections}</body></html>"
     )

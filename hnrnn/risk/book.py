@@ -43,7 +43,8 @@ class Book:
             or not (stock.all() or {"strike", "days"} <= set(table))
         ):
             raise InputError(
-                "a book needs rows with quantity and kind ('call', 'put' or 'stock'), and for options strike and days"
+                "a book needs rows with quantity and kind ('call', 'put' or 'stock'), and for "
+                "options strike and days"
             )
         if is_american(table[~stock]).any():
             raise InputError("a book is revalued as European, and this one holds American options")

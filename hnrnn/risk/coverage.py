@@ -47,7 +47,7 @@ def _shortfall_pvalue(excess: Array) -> float:
     return float(np.mean(statistics >= excess.mean() / excess.std()))
 
 
-def _coverage(losses: Array, var: Array, shortfall: Array, level: float) -> dict[str, Any]:
+def _coverage(level: float, losses: Array, var: Array, shortfall: Array) -> dict[str, Any]:
     from scipy import stats
 
     hit = losses > var
@@ -98,7 +98,7 @@ class VarBacktest(Result):
         for name, var in self.var.items():
             known = var.notna().to_numpy()
             parts = (-self.returns, var, self.expected_shortfall[name])
-            rows[name] = _coverage(*(part.to_numpy()[known] for part in parts), self.level)  # type: ignore[call-arg]
+            rows[name] = _coverage(self.level, *(part.to_numpy()[known] for part in parts))
         table = pd.DataFrame.from_dict(rows, "index").rename_axis("model")
         return table.sort_values("ratio", key=lambda ratio: (ratio - 1).abs(), kind="stable")
 
@@ -107,8 +107,10 @@ class VarBacktest(Result):
         verdict = "is rejected" if best["kupiec_pvalue"] < 0.05 else "holds"
         nearest = " is nearest to the nominal rate" if len(self.table) > 1 else ""
         return (
-            f"{100 * self.level:g}% VaR, {best.name}{nearest}: {best['rate']:.2%} violations in {best['days']:,} days against "
-            f"{1 - self.level:.2%}. Its coverage {verdict} (Kupiec p = {best['kupiec_pvalue']:.2g})."
+            f"{100 * self.level:g}% VaR, {best.name}{nearest}: {best['rate']:.2%} violations in "
+            f"{best['days']:,} days against "
+            f"{1 - self.level:.2%}. Its coverage {verdict} (Kupiec p = "
+            f"{best['kupiec_pvalue']:.2g})."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -153,7 +155,8 @@ def backtest_var(
     """
     if not isinstance(result, Backtest) or result.horizon != 1:
         raise InputError(
-            "backtest_var takes the result of hnrnn.backtest with horizon=1; for your own VaR series use coverage_test"
+            "backtest_var takes the result of hnrnn.backtest with horizon=1; for your own VaR "
+            "series use coverage_test"
         )
     level = checks.level(level)
     if checks.choice("method", method, ("parametric", "historical")) == "parametric":

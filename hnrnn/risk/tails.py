@@ -34,7 +34,8 @@ def least_outcomes(level: float) -> int:
 def empirical_tail(losses: Array, level: float, what: str = "paths") -> tuple[float, float]:
     if len(losses) < least_outcomes(level):
         raise InputError(
-            f"too few {what} for the level {level:g}: {len(losses)}, and at least {least_outcomes(level):,} are needed"
+            f"too few {what} for the level {level:g}: {len(losses)}, and at least "
+            f"{least_outcomes(level):,} are needed"
         )
     var = float(np.quantile(losses, level))
     return var, float(losses[losses >= var].mean())

@@ -48,8 +48,10 @@ class Risk(Result):
         form = ",.2f" if self.in_money else ".2%"
         noise = f" ± {self.stderr:{form}}" if self.stderr else ""
         return (
-            f"{self.days}-day {100 * self.level:g}% VaR: {self.var:{form}}{noise}. Expected shortfall: "
-            f"{self.expected_shortfall:{form}} ({self.method}, {'in money' if self.in_money else 'as a log return'})."
+            f"{self.days}-day {100 * self.level:g}% VaR: {self.var:{form}}{noise}. Expected "
+            "shortfall: "
+            f"{self.expected_shortfall:{form}} ({self.method}, "
+            f"{'in money' if self.in_money else 'as a log return'})."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -133,7 +135,7 @@ def value_at_risk(
     """
     level, days = checks.level(level), checks.horizon(days)
     neutral = checks.choice("measure", measure, ("P", "Q")) == "Q"
-    fitted_rate = model._origin.rate if check_model(model)._origin else 0.0  # type: ignore[union-attr]
+    fitted_rate = check_model(model)._rate
     rate, dividend = (
         checks.single_rate("rate", fitted_rate if rate is None else rate),
         checks.single_rate("dividend", dividend),

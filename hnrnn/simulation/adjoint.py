@@ -53,7 +53,11 @@ def _gradient(
     d_numbers, d_weights = stack(NUMBER_SIZE, np.float64), stack(WEIGHT_SIZE, np.float32)
     shock = stack(LANES, np.float32)
     draws, words = stack(DRAW_SIZE, np.float32), stack(DRAW_SIZE, np.uint32)
-    _clear(d_wide), _clear(d_narrow), _clear(d_numbers), _clear(d_weights), _clear(shock)  # type: ignore[func-returns-value]
+    _clear(d_wide)
+    _clear(d_narrow)
+    _clear(d_numbers)
+    _clear(d_weights)
+    _clear(shock)
     for column in range(start, stop, LANES):
         start_block(wide, narrow, first_wide, first_narrow)
         for day in range(marks[-1]):

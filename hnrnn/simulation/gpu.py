@@ -86,5 +86,5 @@ def record_on_device(run: "Run", first: int, count: int) -> Record:
 
 
 def record_to_host(run: "Run", first: int, count: int) -> Record:
-    parts = record_on_device(run, first, count)
-    return Record(*(part.copy_to_host() if part.size else np.empty(part.shape) for part in parts))  # type: ignore[attr-defined]
+    parts: Any = record_on_device(run, first, count)
+    return Record(*(part.copy_to_host() if part.size else np.empty(part.shape) for part in parts))

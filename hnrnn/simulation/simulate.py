@@ -1,7 +1,7 @@
 """The public entry to the path engine."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,10 +134,16 @@ def simulate(
     if shocks is not None and (executor is not None or antithetic):
         raise InputError("shocks= cannot be combined with executor= or antithetic=")
     run = Run(
-        check_dynamics(model, neutral), marks, checks.seed(seed), neutral, bool(antithetic),
-        keep=("variances",), device=choose_device(device, precision),
-        **({} if shocks is None else {"shocks": _given_shocks(shocks, paths, days)}),  # type: ignore[arg-type]
-    )  # fmt: skip
+        check_dynamics(model, neutral),
+        marks,
+        checks.seed(seed),
+        neutral,
+        bool(antithetic),
+        keep=("variances",),
+        device=choose_device(device, precision),
+    )
+    if shocks is not None:
+        run = replace(run, shocks=_given_shocks(shocks, paths, days))
     checks.memory(
         run.bytes_per_path() * paths * (1 if executor is None else 2),
         f"keeping {paths:,} paths of {len(marks):,} day(s)",
@@ -159,5 +165,7 @@ def simulate(
     if neutral and (ratio := run.model._base.variance_ratio) != 1:
         variances *= ratio
     floored = float(np.mean(record.top_ups[-1] > 0)) if record.top_ups.size else 0.0
-    kept = (log_returns.T, variances.T) if whole else (log_returns[0], variances[0])
-    return Simulation(*kept, days, measure, run.seed, floored)
+    kept_returns, kept_variances = (
+        (log_returns.T, variances.T) if whole else (log_returns[0], variances[0])
+    )
+    return Simulation(kept_returns, kept_variances, days, measure, run.seed, floored)

@@ -74,7 +74,7 @@ def walk(model: Any, plan: Any, record: Any, work: Any, column: int) -> None:
         running[cell] = 0
     for lane in range(LANES):
         shock[lane] = 0
-    day = int64(0)
+    day: Any = int64(0)
     for mark in range(marks.size):
         while day < marks[mark]:
             fill_shock(shock, draws, words, plan, column, day)

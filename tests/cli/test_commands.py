@@ -1,7 +1,6 @@
 import json
 import shlex
 
-import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -11,15 +10,7 @@ from hnrnn.cli.main import app, main
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch, returns, chain_text):
-    monkeypatch.chdir(tmp_path)
-    closes = (100 * np.exp(returns[:1400].cumsum())).set_axis(
-        pd.bdate_range(end="2024-04-30", periods=1400)
-    )
-    closes.to_frame("Close").to_csv("prices.csv", index_label="Date")
-    (tmp_path / "chain.csv").write_text(chain_text)
-    (tmp_path / "book.csv").write_text("quantity,kind,strike,days\n-1,put,95,30\n2,stock,,\n")
-
+def run(capsys, user_files):
     def command(line, status=0):
         code = main(shlex.split(line))
         out, err = capsys.readouterr()
@@ -55,7 +46,8 @@ def test_calibrate_then_price_contracts_and_simulate(run):
     rows = run("price --model model.hnrnn --spot 100 --strike 100 --days 63 --json")["prices"]
     assert rows[0]["price"] == pytest.approx(hnrnn.black_price(0.2, 100, 100, 63), abs=0.02)
     knocked = run(
-        "price --model model.hnrnn --spot 100 --strike 100 --days 63 --contract up-and-out --barrier 110 --json"
+        "price --model model.hnrnn --spot 100 --strike 100 --days 63 --contract up-and-out "
+        "--barrier 110 --json"
     )["prices"]
     assert 0 < knocked[0]["price"] < rows[0]["price"] / 2
     run("simulate --model model.hnrnn --days 5 --paths 7 --keep paths --out paths.parquet")
@@ -64,7 +56,8 @@ def test_calibrate_then_price_contracts_and_simulate(run):
     assert (
         len(
             run(
-                "calibrate quotes.csv chain.csv --days each --checkpoint kept --out days.xlsx --json"
+                "calibrate quotes.csv chain.csv --days each --checkpoint kept --out days.xlsx "
+                "--json"
             )
         )
         == 2

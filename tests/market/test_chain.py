@@ -46,6 +46,14 @@ def test_the_stamp_names_the_last_session(chain_text, stamp, session):
     ).quote_date == pd.Timestamp(f"2024-{session}")
 
 
+def test_titles_footers_and_repeated_headers_change_nothing(chain_text):
+    header = chain_text.splitlines()[2]
+    padded = (
+        f"Exported,2025-01-05\n\n{chain_text}{header}\n,,,\nTotal,,0,9,9,9,,0,9,9\nSource: Cboe\n"
+    )
+    assert read(padded).quotes.equals(read(chain_text).quotes)
+
+
 def test_flawed_quotes_are_counted_and_the_rest_survive(chain_text):
     chain = read(chain_text)
     chain.quotes.loc[0, "bid"], chain.quotes.loc[1, "ask"], chain.quotes.loc[2, "bid"] = (
@@ -73,12 +81,59 @@ def layouts(q):
     day, expiry, flag = pd.Timestamp("2024-03-14"), q["expiry"].dt, q["kind"].str[0].str.upper()
     calls, puts = (q[q["kind"] == kind].reset_index() for kind in ("call", "put"))
     return {
-        "OptionMetrics": {"date": 20240314, "exdate": expiry.strftime("%Y%m%d"), "cp_flag": flag, "strike_price": 1000 * q["strike"], "best_bid": q["bid"], "best_offer": q["ask"]},
-        "iVolatility": {"date": f"{day:%m/%d/%Y}", "stock_price_close": 4000.25, "option_symbol": "x", "option_expiration": expiry.strftime("%m/%d/%Y"), "strike": q["strike"], "call/put": flag, "style": "E", "ask": q["ask"], "bid": q["bid"]},
-        "DataShop": {"quote_date": day, "root": q["root"], "expiration": q["expiry"], "strike": q["strike"], "option_type": flag, "bid_1545": q["bid"], "ask_1545": q["ask"], "underlying_bid_1545": 4000, "underlying_ask_1545": 4000.5, "bid_eod": 1, "ask_eod": 2},
-        "optionsDX": {" [QUOTE_DATE]": day, " [UNDERLYING_LAST]": 4000.25, " [EXPIRE_DATE]": calls["expiry"], " [C_BID]": calls["bid"], " [C_ASK]": calls["ask"], " [STRIKE]": calls["strike"], " [P_BID]": puts["bid"], " [P_ASK]": puts["ask"]},
-        "puts first": {"Date": day, "Spot": 4000.25, "PutBid": puts["bid"], "PutAsk": puts["ask"], "Maturity": calls["expiry"], "Strike": calls["strike"], "CallBid": calls["bid"], "CallAsk": calls["ask"]},
-    }  # fmt: skip
+        "OptionMetrics": {
+            "date": 20240314,
+            "exdate": expiry.strftime("%Y%m%d"),
+            "cp_flag": flag,
+            "strike_price": 1000 * q["strike"],
+            "best_bid": q["bid"],
+            "best_offer": q["ask"],
+        },
+        "iVolatility": {
+            "date": f"{day:%m/%d/%Y}",
+            "stock_price_close": 4000.25,
+            "option_symbol": "x",
+            "option_expiration": expiry.strftime("%m/%d/%Y"),
+            "strike": q["strike"],
+            "call/put": flag,
+            "style": "E",
+            "ask": q["ask"],
+            "bid": q["bid"],
+        },
+        "DataShop": {
+            "quote_date": day,
+            "root": q["root"],
+            "expiration": q["expiry"],
+            "strike": q["strike"],
+            "option_type": flag,
+            "bid_1545": q["bid"],
+            "ask_1545": q["ask"],
+            "underlying_bid_1545": 4000,
+            "underlying_ask_1545": 4000.5,
+            "bid_eod": 1,
+            "ask_eod": 2,
+        },
+        "optionsDX": {
+            " [QUOTE_DATE]": day,
+            " [UNDERLYING_LAST]": 4000.25,
+            " [EXPIRE_DATE]": calls["expiry"],
+            " [C_BID]": calls["bid"],
+            " [C_ASK]": calls["ask"],
+            " [STRIKE]": calls["strike"],
+            " [P_BID]": puts["bid"],
+            " [P_ASK]": puts["ask"],
+        },
+        "puts first": {
+            "Date": day,
+            "Spot": 4000.25,
+            "PutBid": puts["bid"],
+            "PutAsk": puts["ask"],
+            "Maturity": calls["expiry"],
+            "Strike": calls["strike"],
+            "CallBid": calls["bid"],
+            "CallAsk": calls["ask"],
+        },
+    }
 
 
 @pytest.mark.parametrize(

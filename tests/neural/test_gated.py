@@ -71,7 +71,7 @@ def test_the_compiled_likelihood_and_gradient_are_autograds(gated, returns):
         strict=True,
     ):
         assert torch.allclose(a, b, rtol=1e-7, atol=1e-9)
-    assert np.array_equal(module.to_model().weights, gated.weights)
+    assert module.to_model() == gated != gated.update([0.01])
 
 
 @pytest.mark.parametrize("measure", ["P", "Q"])

@@ -56,6 +56,8 @@ def test_a_history_is_cut_at_the_quote_date_and_must_reach_it(hn, chain, returns
         hnrnn.price_chain(hn, chain, returns=history[:100])
     with pytest.warns(hnrnn.HnrnnWarning, match="has seen later returns"):
         hnrnn.price_chain(hn.update(history), chain)
+    with pytest.warns(hnrnn.HnrnnWarning, match="filtered again up to 2024-03-14"):
+        assert hnrnn.price_chain(hn.update(history), chain, returns=history)["price"].equals(cut)
 
 
 def test_american_rows_are_priced_as_american(flat, chain):

@@ -50,7 +50,7 @@ def test_filtered_historical_simulation(returns):
     for options, cause in (({"returns": returns[:50]}, "too few returns"), ({}, "needs returns=")):
         with pytest.raises(hnrnn.InputError, match=cause):
             hnrnn.value_at_risk(fit.model, method="historical", **options)
-    with pytest.raises(hnrnn.InputError, match="0.99 for 99%"):
+    with pytest.raises(hnrnn.InputError, match=r"0\.99 for 99%"):
         hnrnn.value_at_risk(fit.model, level=99)
 
 

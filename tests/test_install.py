@@ -1,0 +1,36 @@
+import shutil
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_a_wheel_runs_elsewhere_with_nothing_writable_beside_a_users_pricing_py(python, tmp_path):
+    source, site, work = (tmp_path / name for name in ("source", "site", "work"))
+    shutil.copytree(ROOT / "hnrnn", source / "hnrnn", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
+    assert sorted(path.name.split("-")[0] for path in site.iterdir()) == ["hnrnn", "hnrnn"]
+    assert (site / "hnrnn/py.typed").exists()
+    # Files in the way block even root, whom permissions would not.
+    for package in list(site.rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
+    work.mkdir()
+    for name in ("pricing.py", "calibration.py", "blocked"):
+        (work / name).write_text("raise SystemExit('shadowed')")
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(work / "blocked/home")
+    )
+    script = "import hnrnn.__main__ as m, sys; print(m.__file__); sys.exit(m.run())"
+    shown = python("-c", script, "demo", cwd=work, PYTHONPATH=str(site), **nowhere)
+    assert shown.startswith(str(site)) and "16291.855" in shown
+
+
+def test_the_first_compilation_is_announced_and_then_cached(python, tmp_path):
+    script = "import sys, hnrnn; sys.stderr = sys.stdout; hnrnn.black_price(0.2, 1, 1, 5)"
+    first, second = (python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert "compiling kernels" in first and second == ""
+    for cached in tmp_path.rglob("*.nb?"):
+        cached.write_bytes(b"damaged")
+    assert "compiling kernels" in python("-c", script, NUMBA_CACHE_DIR=str(tmp_path))
