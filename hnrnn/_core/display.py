@@ -14,6 +14,10 @@ def number_text(value: float) -> str:
     return f"{value:.6g}"
 
 
+def convergence(converged: bool) -> str:
+    return "converged" if converged else "NOT converged"
+
+
 def table_text(table: pd.DataFrame) -> str:
     return str(table.to_string(float_format=number_text, na_rep="-"))
 

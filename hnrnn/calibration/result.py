@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hnrnn._core.display import Result
+from hnrnn._core.display import Result, convergence
 from hnrnn.market.quotes import column
 from hnrnn.models.fit import parameter_table
 from hnrnn.models.model import Model
@@ -58,8 +58,9 @@ class Calibration(Result):
 
     @property
     def inside_spread(self) -> float:
-        """The share of model prices between bid and ask."""
-        return float(inside_spread(self.quotes).mean())
+        """The share of model prices between bid and ask; NaN without those columns."""
+        quoted = np.isfinite(column(self.quotes, "bid") + column(self.quotes, "ask"))
+        return float(inside_spread(self.quotes).mean()) if quoted.all() else np.nan
 
     @property
     def table(self) -> pd.DataFrame:
@@ -77,11 +78,12 @@ class Calibration(Result):
 
     def _verdict(self) -> str:
         bounds = f" On a bound: {', '.join(self.on_bound)}." if self.on_bound else ""
+        share = self.inside_spread
+        inside = f"; {share:.0%} of prices are inside the spread" if np.isfinite(share) else ""
         return (
-            f"{self.model.name} on {len(self.quotes):,} quotes, "
-            f"{'converged' if self.converged else 'NOT converged'}. "
-            f"Error: {100 * self.iv_rmse:.2f} volatility points, {self.price_rmse:.3g} in money; "
-            f"{self.inside_spread:.0%} of prices are inside the spread.{bounds}"
+            f"{self.model.name} on {len(self.quotes):,} quotes, {convergence(self.converged)}. "
+            f"Error: {100 * self.iv_rmse:.2f} volatility points, {self.price_rmse:.3g} in money"
+            f"{inside}.{bounds}"
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:

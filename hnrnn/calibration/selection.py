@@ -86,6 +86,8 @@ def _usable_day(
         refuse_unusable(flaws)
         dropped.update(count_reasons(flaws))
         table = table[flaws == ""]
+    elif not np.isfinite(column(table, "iv")).any():
+        raise InputError("to calibrate, the quote table needs bid and ask columns, or iv")
     terms, rows = table_terms(table)
     dropped.update({"missing terms": len(table) - len(rows)} if len(rows) < len(table) else {})
     table = table.iloc[rows]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hnrnn._core import checks, series
 from hnrnn._core.blas import single_threaded_blas
-from hnrnn._core.display import Result, figure
+from hnrnn._core.display import Result, convergence, figure
 from hnrnn._core.errors import InputError
 from hnrnn._core.units import DAYS_PER_YEAR, Array
 from hnrnn.calibration.unknowns import History, Unknowns
@@ -74,7 +74,7 @@ class VixCalibration(Result):
         return (
             f"{self.model.name} on {len(self.vix):,} returns and {self.vix['market'].count():,} "
             "VIX closes, "
-            f"{'converged' if self.converged else 'NOT converged'}. VIX error: "
+            f"{convergence(self.converged)}. VIX error: "
             f"{self.vix_rmse:.2f} points."
         )
 

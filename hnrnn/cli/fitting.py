@@ -9,7 +9,8 @@ from typer import Option
 import hnrnn
 from hnrnn._core.errors import InputError
 from hnrnn.cli import options as o
-from hnrnn.cli.inputs import Reader, cluster, given
+from hnrnn.cli.groups import ChainOptions, NetworkOptions, given
+from hnrnn.cli.inputs import Reader, cluster
 from hnrnn.cli.output import check_outputs, finish, model_data
 
 
@@ -37,7 +38,6 @@ def fit(
     history: Annotated[
         Path | None, Option(help="The price history, if not given as the argument.")
     ] = None,
-    ticker: o.Ticker = None,
     start: o.Start = None,
     end: o.End = None,
     rate: o.Rate = None,
@@ -50,29 +50,19 @@ def fit(
         Option(help="Risk-neutral over physical variance, to price with; 1 for no premium."),
     ] = None,
     seed: o.Seed = 0,
-    hidden: o.Hidden = None,
-    gates: o.Gates = None,
-    inputs: o.Inputs = None,
-    components: o.Components = False,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
+    network: NetworkOptions,
     as_json: o.Json = False,
     out: o.OutModel = None,
     report: o.Report = None,
 ) -> None:
     """Fit a model to a price history."""
     check_outputs([out, report], [prices, history])
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
     options = given(
         method=method,
         variance_ratio=variance_ratio,
-        hidden=hidden,
-        gates=gates,
-        inputs=inputs,
-        components=components,
+        **vars(network),
     )
     result = hnrnn.fit(
         model,
@@ -123,7 +113,6 @@ def calibrate(
         Path | None,
         Option(help="A daily price history, for a joint estimate on returns and quotes."),
     ] = None,
-    ticker: o.Ticker = None,
     days: Annotated[
         str,
         Option(
@@ -155,8 +144,6 @@ def calibrate(
     ] = 0.25,
     rate: o.Rate = None,
     dividend: o.Dividend = None,
-    spot: o.Spot = None,
-    kind: o.Kind = None,
     paths: o.Paths = 65_536,
     rounds: Annotated[
         int | None,
@@ -165,19 +152,10 @@ def calibrate(
     seed: o.Seed = 0,
     scheduler: o.Scheduler = None,
     checkpoint: o.Checkpoint = None,
-    hidden: o.Hidden = None,
-    gates: o.Gates = None,
-    inputs: o.Inputs = None,
-    components: o.Components = False,
-    quote_date: o.QuoteDate = None,
-    expiry: o.Expiry = None,
-    style: o.Style = None,
-    calendar: o.Calendar = None,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
+    chain: ChainOptions,
+    network: NetworkOptions,
     as_json: o.Json = False,
     out: Annotated[
         Path | None,
@@ -192,22 +170,15 @@ def calibrate(
     if days not in ("one", "joint", "each"):
         raise InputError(f"--days is one, joint or each, got {days!r}")
     check_outputs([out, report], [*(chains or []), history])
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
-    reading = given(
-        quote_date=quote_date, spot=spot, expiry=expiry, kind=kind, style=style, calendar=calendar
-    )
     apart = days == "each" or (days == "one" and bool(scheduler or checkpoint))
     groups = [[path] for path in chains] if chains and (apart or days == "joint") else [chains]
-    quotes = [reader.quotes(group, **reading) for group in groups]
+    quotes = [reader.quotes(group, chain) for group in groups]
     previous = hnrnn.load(start) if start else None
     options: dict[str, Any] = given(
         rate=rate,
         dividend=dividend,
         rounds=rounds,
-        hidden=hidden,
-        gates=gates,
-        inputs=inputs,
-        components=components,
+        **vars(network),
     ) | {
         "returns": reader.returns(history, only_file=False) if history else None,
         "seed": seed,

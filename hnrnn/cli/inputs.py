@@ -14,13 +14,8 @@ import pandas as pd
 import hnrnn
 from hnrnn._core import checks, series
 from hnrnn._core.errors import InputError, UnavailableError, warn
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """The options that the user set."""
-    return {
-        name: value for name, value in options.items() if value is not None and value is not False
-    }
+from hnrnn.cli import options as o
+from hnrnn.cli.groups import ChainOptions, given
 
 
 def _columns(text: str | None) -> Any:
@@ -39,12 +34,12 @@ def _columns(text: str | None) -> Any:
 class Reader:
     """How the user wants files read."""
 
-    ticker: str | None
-    columns: str | None
-    dayfirst: bool | None
-    decimal: str | None
-    encoding: str | None
-    duplicates: str | None = None
+    ticker: o.Ticker = None
+    columns: o.Columns = None
+    dayfirst: o.DayFirst = None
+    decimal: o.Decimal = None
+    duplicates: o.Duplicates = None
+    encoding: o.Encoding = None
 
     def _text_options(self) -> dict[str, Any]:
         return {"dayfirst": self.dayfirst, "decimal": self.decimal, "encoding": self.encoding}
@@ -102,11 +97,12 @@ class Reader:
             path, columns={"close": column} if column else None, **self._text_options()
         )
 
-    def quotes(self, paths: list[Path] | None, **options: Any) -> Any:
+    def quotes(self, paths: list[Path] | None, chain: ChainOptions) -> Any:
         """One day: a chain from files or from Yahoo, or a cleaned quote table."""
         from hnrnn.market.plain_tables import cleaned_quotes
         from hnrnn.market.table import read_table
 
+        options = given(**vars(chain))
         if not paths:
             if not self.ticker:
                 raise InputError("option quotes are needed: give a chain file, or --ticker")

@@ -12,6 +12,7 @@ import typer
 from hnrnn import __version__
 from hnrnn._core.errors import HnrnnError
 from hnrnn.cli import fitting, output, pricing, risk, showcase
+from hnrnn.cli.groups import with_groups
 
 # The library's messages name Python arguments; here they are flags.
 _FLAGS = (
@@ -45,7 +46,7 @@ for command in (
     fitting.models,
     showcase.bench,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 @app.callback(invoke_without_command=True)

@@ -11,7 +11,8 @@ from hnrnn._core import checks
 from hnrnn._core.display import table_text
 from hnrnn._core.errors import InputError
 from hnrnn.cli import options as o
-from hnrnn.cli.inputs import Reader, cluster, given, history_for, obtain_model
+from hnrnn.cli.groups import ChainOptions, NetworkOptions, given
+from hnrnn.cli.inputs import Reader, cluster, history_for, obtain_model
 from hnrnn.cli.output import check_outputs, finish, model_data
 from hnrnn.report.page import PricedChain
 
@@ -38,18 +39,15 @@ def price(
     chains: o.Chains = None,
     model: o.ModelOrFile = "hn",
     history: o.History = None,
-    ticker: o.Ticker = None,
     method: Annotated[
         str, Option(help="fourier, mc, or auto for the closed form wherever it is accurate.")
     ] = "auto",
-    spot: o.Spot = None,
     strike: Annotated[
         list[float] | None, Option(help="Without a chain: a strike, in money; repeatable.")
     ] = None,
     days: Annotated[
         list[int] | None, Option(help="Without a chain: whole trading days to expiry; repeatable.")
     ] = None,
-    kind: o.Kind = None,
     contract: Annotated[
         str, Option(help=f"Without a chain: european, {', '.join([*_CONTRACTS, *_KNOCKS])}.")
     ] = "european",
@@ -71,16 +69,10 @@ def price(
     device: o.Device = "cpu",
     scheduler: o.Scheduler = None,
     start: o.Start = None,
-    hidden: o.Hidden = None,
-    quote_date: o.QuoteDate = None,
-    expiry: o.Expiry = None,
-    style: o.Style = None,
-    calendar: o.Calendar = None,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
+    chain: ChainOptions,
+    network: NetworkOptions,
     as_json: o.Json = False,
     out: o.Out = None,
     report: o.Report = None,
@@ -88,25 +80,23 @@ def price(
     """Price a chain beside the market, or contracts given by --spot, --strike and --days."""
     check_outputs([out, report], [*(chains or []), history, model])
     by_terms = bool(strike or days or tolerance or barrier or contract != "european")
-    if by_terms and (chains or spot is None or not days):
+    if by_terms and (chains or chain.spot is None or not days):
         raise InputError(
             "--strike, --days, --contract and --tolerance are for pricing without a chain, which "
             "needs --spot and --days"
         )
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
-    reading = given(
-        quote_date=quote_date, spot=spot, expiry=expiry, kind=kind, style=style, calendar=calendar
-    )
-    quotes = None if by_terms else reader.quotes(chains, **reading)
+    quotes = None if by_terms else reader.quotes(chains, chain)
 
     def returns(needed: bool) -> Any:
-        if not (needed or history or (ticker and not chains)):
+        if not (needed or history or (reader.ticker and not chains)):
             return None
-        found = reader.returns(history, start, quote_date if by_terms else None, only_file=by_terms)
+        found = reader.returns(
+            history, start, chain.quote_date if by_terms else None, only_file=by_terms
+        )
         return found if quotes is None else history_for(quotes, found)
 
     chosen, fits = obtain_model(
-        model, returns, rate, seed, **given(variance_ratio=variance_ratio, hidden=hidden)
+        model, returns, rate, seed, **given(variance_ratio=variance_ratio, **vars(network))
     )
     with cluster(scheduler) as executor:
         engine: dict[str, Any] = {
@@ -140,17 +130,17 @@ def price(
         ).to_frame(index=False)
         found = hnrnn.price(
             chosen,
-            spot,
+            chain.spot,
             rows["strike"] if strike else None,
             rows["days"],
-            kind or "call",
+            chain.kind or "call",
             rate or 0.0,
             dividend or 0.0,
             contract=_contract(contract, barrier),
             tolerance=tolerance,
             **engine,
         )
-    rows = rows.assign(kind=kind or "call", price=found.value, stderr=found.stderr)
+    rows = rows.assign(kind=chain.kind or "call", price=found.value, stderr=found.stderr)
     text = f"{found._verdict()}\n\n{table_text(rows.set_index(['days', 'strike']))}"
     finish(
         f"{chosen.name} prices",
@@ -168,7 +158,6 @@ def simulate(
     prices: o.Prices = None,
     model: o.ModelOrFile = "hn",
     history: o.History = None,
-    ticker: o.Ticker = None,
     days: Annotated[int, Option(help="Trading days to simulate.")] = 250,
     paths: o.Paths = 10_000,
     measure: Annotated[str, Option(help="Q for risk-neutral paths, P for physical ones.")] = "Q",
@@ -181,18 +170,14 @@ def simulate(
     device: o.Device = "cpu",
     start: o.Start = None,
     end: o.End = None,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
     as_json: o.Json = False,
     out: o.Out = None,
     report: o.Report = None,
 ) -> None:
     """Simulate log returns and variances."""
     check_outputs([out, report], [prices, history, model])
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
     chosen, _ = obtain_model(model, reader.on_demand(prices or history, start, end), rate, seed)
     result = hnrnn.simulate(
         chosen, days, paths, seed, measure, keep, device, rate=rate or 0.0, dividend=dividend or 0.0

@@ -29,7 +29,6 @@ def backtest(
             show_default="garch-t,gjr-t,hn,ewma",
         ),
     ] = None,
-    ticker: o.Ticker = None,
     start: o.Start = None,
     end: o.End = None,
     initial: o.Initial = 1008,
@@ -53,11 +52,8 @@ def backtest(
     ] = None,
     scheduler: o.Scheduler = None,
     checkpoint: o.Checkpoint = None,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
     as_json: o.Json = False,
     out: o.Out = None,
     report: o.Report = None,
@@ -65,14 +61,13 @@ def backtest(
     """Walk models forward through a history, and score their variance forecasts and VaR."""
     check_outputs([out, report], prices or [])
     checks.level(level)
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
     names = [
         name.strip() for text in model or ["garch-t,gjr-t,hn,ewma"] for name in text.split(",")
     ]
     histories = (
         {str(path): reader.returns(path, start, end) for path in prices}
         if prices
-        else {str(ticker): reader.returns(None, start, end)}
+        else {str(reader.ticker): reader.returns(None, start, end)}
     )
     if realized and len(histories) > 1:
         raise InputError("--realized goes with one price history")
@@ -140,16 +135,12 @@ def var(
         ),
     ] = None,
     history: o.History = None,
-    ticker: o.Ticker = None,
     level: o.Level = 0.99,
     days: Annotated[int, Option(help="The horizon, in trading days.")] = 1,
     method: Annotated[str, Option(help="auto, parametric, historical or mc.")] = "auto",
     book: Annotated[
         Path | None,
-        Option(
-            help="Positions: quantity, kind (call, put or stock), strike, days. Needs --spot, "
-            "and a model without -t."
-        ),
+        Option(help="Positions: quantity, kind (call, put or stock), strike, days. Needs --spot."),
     ] = None,
     spot: o.Spot = None,
     rate: o.Rate = None,
@@ -171,11 +162,8 @@ def var(
     refit: o.Refit = 252,
     start: o.Start = None,
     end: o.End = None,
-    columns: o.Columns = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    duplicates: o.Duplicates = None,
-    encoding: o.Encoding = None,
+    *,
+    reader: Reader,
     as_json: o.Json = False,
     out: o.Out = None,
     report: o.Report = None,
@@ -187,9 +175,8 @@ def var(
     model = model or ("gjr" if book else "gjr-t")
     check_outputs([out, report], [prices, history, book, model])
     checks.level(level)
-    reader = Reader(ticker, columns, dayfirst, decimal, encoding, duplicates)
     returns, measures = reader.on_demand(prices or history, start, end), reader.realized(realized)
-    positions = book_positions(read_table(book, encoding), decimal) if book else None
+    positions = book_positions(read_table(book, reader.encoding), reader.decimal) if book else None
     chosen, fits = obtain_model(model, returns, rate, seed, measures)
     risk = hnrnn.value_at_risk(
         chosen,

@@ -45,6 +45,10 @@ class _Part(NamedTuple):
     ticker: str
 
 
+class _OtherDay(InputError):
+    """A file has no quotes of the day asked for."""
+
+
 def _pick_day(
     reader: ContractReader, days: pd.DatetimeIndex, wanted: pd.Timestamp | None
 ) -> pd.Timestamp:
@@ -52,7 +56,7 @@ def _pick_day(
         return days[0]
     if wanted is None or wanted not in days:
         problem = "holds several days" if wanted is None else f"has no quotes of {wanted:%Y-%m-%d}"
-        raise InputError(
+        raise (InputError if wanted is None else _OtherDay)(
             f"{reader.sheet.name} {problem}: it has {days.nunique()}, from {days.min():%Y-%m-%d} "
             "to "
             f"{days.max():%Y-%m-%d}; pass quote_date= to pick one"
@@ -122,7 +126,8 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
         shared["morning"] = sheet.numbers(column) == 1
     elif symbols.underlying_of(ticker) in symbols.MORNING_ROOTS and not any(shared["root"]):
         warn(
-            f"{sheet.name} names no option roots, so all count as settled at the close; those settled at the open get one day too many"
+            f"{sheet.name} names no option roots, so all count as settled at the close; those "
+            "settled at the open get one day too many"
         )
     shared["style"] = ""
     if (column := reader.column("style")) is not None:
@@ -136,6 +141,18 @@ def _read_part(sheet: Sheet, request: _Request) -> _Part:
         spots,
         symbols.underlying_of(ticker),
     )
+
+
+def _read_parts(sheets: list[Sheet], request: _Request) -> list[_Part]:
+    """Among several files, a quote date picks those that have it."""
+    parts = []
+    for sheet in sheets:
+        try:
+            parts.append(_read_part(sheet, request))
+        except _OtherDay:
+            if not parts and sheet is sheets[-1]:
+                raise
+    return parts
 
 
 def _sources(source: Any) -> list[Any]:
@@ -240,7 +257,7 @@ def read_chain(
         Sheet.find(read_table(s, encoding), CHAIN_WORDS, columns, decimal)
         for s in _sources(path_or_paths)
     ]
-    parts = [_read_part(sheet, request) for sheet in sheets]
+    parts = _read_parts(sheets, request)
     tickers = sorted({part.ticker for part in parts} - {""})
     if len(tickers) > 1:
         raise InputError(
@@ -276,7 +293,7 @@ def read_chain(
             )
     if len(sessions) > 1:
         found = listing([f"{session:%Y-%m-%d}" for session in sorted(sessions)])
-        raise InputError(f"the files are of several days ({found}); read each day by itself")
+        raise InputError(f"the files are of several days ({found}); pass the files of one day")
     session, price = sessions.pop(), _spot(parts, spot)
     morning = quotes.pop("morning").to_numpy()
     quotes = quotes.assign(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hnrnn._core.display import Result, figure
+from hnrnn._core.display import Result, convergence, figure
 from hnrnn._core.units import DAYS_PER_YEAR
 from hnrnn.models.model import Model
 
@@ -53,11 +53,11 @@ class Fit(Result):
         return math.log(self.nobs) * self.parameter_count - 2 * self.loglik
 
     def _verdict(self) -> str:
-        status = "converged" if self.converged else "NOT converged"
         bounds = f" On a bound: {', '.join(self.on_bound)}." if self.on_bound else ""
         volatility = math.sqrt(DAYS_PER_YEAR * self.model.variance)
         return (
-            f"{self.model.name} on {self.nobs:,} returns, {status}. Log-likelihood "
+            f"{self.model.name} on {self.nobs:,} returns, {convergence(self.converged)}. "
+            "Log-likelihood "
             f"{self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}.\n"
             f"Volatility of the next day: {volatility:.2%} a year.{bounds}"
         )

@@ -161,7 +161,8 @@ class Model(ABC):
         if self.as_of is not None and sample.is_dated:
             if sample.index[-1] < self.as_of:
                 warn(
-                    f"the returns end before the model's date, {self.as_of:%Y-%m-%d}, so nothing is new"
+                    f"the returns end before the model's date, {self.as_of:%Y-%m-%d}, so nothing "
+                    "is new"
                 )
             sample = sample[int(sample.index.searchsorted(self.as_of, side="right")) :]
         if not len(sample):

@@ -177,4 +177,4 @@ def early_exercise_premium(
 
 
 def with_early_exercise(european: Array, premium: Array, terms: Terms) -> Array:
-    return np.maximum(european + premium, terms.sign * (terms.spot - terms.strike))
+    return np.maximum(european + premium, terms.sign * terms.spot - terms.sign * terms.strike)

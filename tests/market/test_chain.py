@@ -169,6 +169,7 @@ def test_what_is_missing_or_ambiguous_names_its_argument(chain_text):
             hnrnn.read_chain(table)
         chain = hnrnn.read_chain(table, **{argument: value})
         assert (chain.spot, len(chain.quotes)) == (4000.25, 52)
+    assert hnrnn.read_chain([two_days[52:], frame], "2024-03-14").spot == 4000.25
     with pytest.warns(hnrnn.HnrnnWarning, match="European or American"):
         hnrnn.read_chain(frame.drop(columns="style"))
 
