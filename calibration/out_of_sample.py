@@ -21,8 +21,8 @@ USED = (
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", type=Path)
-parser.add_argument("--models", nargs="+", default=["hn", "chn", "ngarch2", "hn-gru", "hn-lstm"])
-parser.add_argument("--every", type=int, default=3, help="days between calibrations")
+parser.add_argument("--models", nargs="+", default=["hn", "chn", "ngarch2", "hn-gru"])
+parser.add_argument("--every", type=int, default=4, help="days between calibrations")
 parser.add_argument("--days", type=int, help="use only the first so many files")
 arguments = parser.parse_args()
 

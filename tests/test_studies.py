@@ -35,6 +35,7 @@ SMALL_CHAIN = "{data}/chains/cboe/spx_2011-01-24.csv {data}/prices/sp500.csv"
             r"hn +-\d\.\d",
         ),
         ("benches/gated_gain.py {data}/prices/dji.csv --seeds 1 --models hn-gru", r"mean 0\.0"),
+        ("benches/heston_fit.py {data}/quote_sets/spx_2011-01-24.csv", r": 0\.85"),
         ("benches/papers/liu.py --data {data} --small", r"forget +-?0\.\d"),
         ("benches/papers/wei.py --data {data} --small", r"last +- +0\.040"),
         (

@@ -28,7 +28,8 @@ for recipe, loss in (("their recipe", "paper"), ("our defaults", "qlike")):
     table[[f"{recipe} qlike", f"{recipe} mse"]] = scores[["qlike", "mse"]]
 show(f"Refit every {refit} days, one seed", table)
 
-model = hnrnn.fit("lstm", returns, **size).model
+# On the paper's one scale: a window scaled by itself hides the level that the VIX follows.
+model = hnrnn.fit("lstm", returns, scaling="training", **size).model
 vix = hnrnn.read_prices(options.data / "prices/vix.csv")
 show(
     "Correlation of the LSTM's gates with the VIX",

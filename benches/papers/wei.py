@@ -1,5 +1,6 @@
 """Wei, Yang and Cui, Table 3: MSE on the S&P 500's five-day deviation in 2019, in percent."""
 
+import numpy as np
 import pandas as pd
 from study import arguments, returns_of, show
 
@@ -43,6 +44,16 @@ def mse(models: list, horizon: int, seed: list[int]) -> pd.Series:
     return errors.groupby(errors.index.str.split("[").str[0]).mean()
 
 
+def hindsight(horizon: int) -> float:
+    """The MSE of a cheat who knows the variance of the month around each target day, and averages
+    the deviation over normal draws for the returns that are not yet known."""
+    variance = (returns**2).rolling(21, center=True, min_periods=1).mean().to_numpy()[-252:]
+    weeks = np.lib.stride_tricks.sliding_window_view(returns, 5)[-252:]
+    draws = np.random.default_rng(0).normal(size=(2000, 252, 5)) * np.sqrt(variance)[:, None]
+    guesses = np.where(np.arange(5) < 5 - horizon, weeks, draws).std(2).mean(0)
+    return 100**2 * np.mean((guesses - weeks.std(1)) ** 2)
+
+
 for column, horizon in enumerate(HORIZONS[: 1 if options.small else None]):
     inputs = {
         name: ("return", "target", "base") if "pipeline" in name else ("return", "target")
@@ -65,6 +76,6 @@ for column, horizon in enumerate(HORIZONS[: 1 if options.small else None]):
         "our defaults": mse([hnrnn.Spec(name, **size) for name in networks], horizon, seeds),
     }
     show(
-        f"{horizon} day(s) ahead",
+        f"{horizon} day(s) ahead; with hindsight of the variance: {hindsight(horizon):.4f}",
         pd.DataFrame(table).reindex([*PAPER, "garch-gru-cell, tuned", "last"]),
     )

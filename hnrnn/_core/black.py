@@ -43,6 +43,16 @@ def intrinsic(moneyness: Array, sign: Array) -> Array:
     return np.maximum(sign * (1 - moneyness), 0.0)
 
 
+def _first_guess(value: float, distance: float) -> float:
+    """A rational fit to the inverse of the normal model, so close that one step usually does."""
+    distance = max(distance, 1e-9 * value)
+    x = math.log1p(min(distance / value, 1e300))
+    top = 0.1591593725 + x * (0.0260561914 + x * 0.0033079406)
+    bottom = 1 + x * (0.1642192716 + x * (0.0274635861 + x * 0.0016723413))
+    s = distance / (x * math.sqrt(top / bottom))
+    return min(s * (1 + s * s / 24), 20.0)
+
+
 def _deviation(value: float, moneyness: float) -> float:
     # By put-call symmetry every case is a call struck at or above the forward.
     if moneyness < 1:
@@ -53,8 +63,7 @@ def _deviation(value: float, moneyness: float) -> float:
     # Halley's method on the log of the price, which is close to linear even far out of the
     # money, inside a bracket that catches any step that overshoots.
     low, high = 0.0, 40.0
-    tail = max(2 * math.log((distance + value) / value) - 3.5, 0.0)
-    s = 2.5066 * value / math.sqrt(moneyness) + distance / (0.12 + math.sqrt(0.6 + 0.82 * tail))
+    s = _first_guess(value / math.sqrt(moneyness), distance)
     for _ in range(100):
         d1 = -distance / s + 0.5 * s
         price = normal_cdf(d1) - moneyness * normal_cdf(d1 - s)
@@ -67,7 +76,7 @@ def _deviation(value: float, moneyness: float) -> float:
             slope = normal_pdf(d1) / price
             step = -math.log(price / value) / slope
             step /= max(1 + 0.5 * step * (d1 * (d1 - s) / s - slope), 0.5)
-        if abs(step) < 1e-5 * s:
+        if abs(step) < 5e-5 * s:
             return s + step
         s = s + step if low < s + step < high else 0.5 * (low + high)
     return s

@@ -1,6 +1,7 @@
 """European contracts in units of the forward, which both methods work in, and back to money."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -56,30 +57,30 @@ class Terms:
         return len(self.days)
 
     def __getitem__(self, rows: Any) -> "Terms":
-        return Terms(*(part[rows] for part in vars(self).values()))
+        return Terms(*(getattr(self, part.name)[rows] for part in fields(self)))
 
-    @property
+    @cached_property
     def moneyness(self) -> Array:
         return np.asarray(self.strike / self.forward)
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         return np.asarray(self.discount * self.forward)
 
-    @property
+    @cached_property
     def daily_carry(self) -> Array:
         return np.asarray(np.log(self.forward / self.spot) / np.maximum(self.days, 1))
 
-    @property
+    @cached_property
     def daily_rate(self) -> Array:
         return np.asarray(-np.log(self.discount) / np.maximum(self.days, 1))
 
-    @property
+    @cached_property
     def next_moneyness(self) -> Array:
         """Tomorrow's strike over forward, at today's spot."""
         return np.asarray(self.moneyness * np.exp(self.daily_carry))
 
-    @property
+    @cached_property
     def dividend_growth(self) -> Array:
         """Tomorrow's `scale` over today's."""
         return np.asarray(np.exp(self.daily_rate - self.daily_carry))

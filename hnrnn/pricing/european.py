@@ -50,7 +50,7 @@ def value_european(
         )
     if isinstance(model, AffineProcess) and closed_form and pending.any():
         rows = np.flatnonzero(pending)
-        found, accurate = fourier_estimates(model, terms[rows], greeks)
+        found, accurate = fourier_estimates(model, terms if pending.all() else terms[rows], greeks)
         estimates.place(rows, found)
         pending[rows[accurate]] = False
     refused, simulated = pending & (method == "fourier"), pending & (method != "fourier")

@@ -16,6 +16,7 @@ import numpy as np
 
 from hnrnn._core.black import black
 from hnrnn._core.compiler import Kernel
+from hnrnn._core.threads import run_all
 from hnrnn._core.units import DAYS_PER_YEAR, Array
 from hnrnn.models.affine import AffineProcess
 from hnrnn.pricing.estimates import Estimates, Terms
@@ -26,6 +27,7 @@ TARGET_ERROR, MOST_ERROR = 1e-12, 1e-7
 # Paths that go negative early bias every later maturity, even where the transform recovers.
 CHECKPOINTS, _MOST_EARLIER_ERROR = 2 ** np.arange(2, 10), 1e-6
 _MOST_NODES = 2**16
+_WORTH_A_THREAD = 1000
 _MOMENT_PROBES, _FREQUENCY_PROBES = 20, 55
 _MOMENT_GRID, _FREQUENCY_GRID = (
     np.linspace(0, 1, _MOMENT_PROBES),
@@ -191,14 +193,22 @@ def invert(
 
 def fourier_estimates(model: AffineProcess, terms: Terms, greeks: bool) -> tuple[Estimates, Array]:
     """Estimates for contracts with days left, and which of them are accurate."""
-    sums, error = invert(model, terms.days, terms.moneyness, 4 if greeks else 1)
+    moneyness, alive = terms.next_moneyness, (terms.days > 1) & greeks
+    next_call = np.maximum(1 - moneyness, 0)
+    today: list[Array] = []
+
+    def price_today() -> None:
+        today.extend(invert(model, terms.days, terms.moneyness, 4 if greeks else 1))
+
+    def price_tomorrow() -> None:
+        next_call[alive] += invert(model, terms.days[alive] - 1, moneyness[alive])[0][VALUE]
+
+    jobs = [price_today, price_tomorrow] if alive.any() else [price_today]
+    run_all(lambda job: job(), jobs, threaded=alive.sum() > _WORTH_A_THREAD)
+    sums, error = today
     values = {"time_value": sums[VALUE]}
     if greeks:
         call = sums[VALUE] + np.maximum(1 - terms.moneyness, 0)
-        moneyness, alive = terms.next_moneyness, terms.days > 1
-        next_call = np.maximum(1 - moneyness, 0)
-        if alive.any():
-            next_call[alive] += invert(model, terms.days[alive] - 1, moneyness[alive])[0][VALUE]
         values |= {
             "delta": sums[DELTA],
             "cash": sums[DELTA] - call,
