@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import hnrnn
+from hnrnn.cli.main import main
 from hnrnn.forecasting import scores
 from hnrnn.forecasting.recipes import FAMILIES
 from hnrnn.neural.names import simulable_names
@@ -205,7 +206,9 @@ def test_a_run_resumes_and_never_with_other_inputs(returns, tmp_path):
     assert not run(models=[hnrnn.Spec("ewma", decay=0.9), "har"]).equals(first)
 
 
-def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(returns, hn, tmp_path):
+def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(
+    returns, hn, tmp_path, user_files
+):
     distributed = pytest.importorskip("distributed")
     marker, parent = tmp_path / "killed", os.getpid()
 
@@ -230,5 +233,9 @@ def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(returns, hn
     with cluster, distributed.Client(cluster) as client:
         spread = hnrnn.backtest(*arguments, executor=client.get_executor())
         price = hnrnn.price(hn, 100, 100, 21, method="mc", seed=1, executor=client.get_executor())
+        command = ["backtest", "prices.csv", "--model", "har", "--refit", "200", "--out"]
+        main([*command, "spread.csv", "--scheduler", cluster.scheduler_address])
+    main([*command, "serial.csv"])
+    assert (tmp_path / "spread.csv").read_text() == (tmp_path / "serial.csv").read_text()
     assert marker.exists() and spread.forecasts.equals(hnrnn.backtest(*arguments).forecasts)
     assert price.value == hnrnn.price(hn, 100, 100, 21, method="mc", seed=1).value
