@@ -17,7 +17,7 @@ lint: .venv/all
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/all
-	$(BIN)/pytest --quiet benches --benchmark-columns=min,median,rounds
+	$(BIN)/pytest --quiet benches/test_speed.py --benchmark-columns=min,median,rounds
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
