@@ -32,9 +32,7 @@ def fast_log(x: Any) -> Any:
 
 def fast_exp(x: Any) -> Any:
     """Relative error below 3e-7 + 1.2e-7 |x|. The argument is held within ±80."""
-    y = float32(x)
-    y = y if y < float32(80) else float32(80)
-    y = y if y > float32(-80) else float32(-80)
+    y = min(max(float32(x), float32(-80)), float32(80))
     biased_exponent = int32(y * float32(1.44269504) + float32(127.5))
     t = y - float32(int32(biased_exponent - 127)) * float32(0.693147181)
     series = float32(0.0418979856) + t * float32(0.00829031324)
@@ -46,15 +44,22 @@ def fast_exp(x: Any) -> Any:
 
 def fast_tanh(x: Any) -> Any:
     """Absolute error below 3e-6, and never beyond ±1."""
-    y = float32(x)
-    y = y if y < float32(6.9) else float32(6.9)
-    y = y if y > float32(-6.9) else float32(-6.9)
+    y = min(max(float32(x), float32(-6.9)), float32(6.9))
     s = y * y
-    top = float32(0.00227697788) + s * float32(3.92995939e-06)
-    top = float32(0.999995687) + s * (float32(0.123021708) + s * top)
-    bottom = float32(0.021072129) + s * float32(0.000142349631)
-    bottom = float32(1) + s * (float32(0.456340193) + s * bottom)
+    top = float32(254454.458) + s * (float32(31303.5571) + s * (float32(579.389672) + s))
+    bottom = float32(5361.92029) + s * float32(36.2216544)
+    bottom = float32(254455.556) + s * (float32(116118.297) + s * bottom)
     return y * top / bottom
+
+
+def fast_sigmoid(x: Any) -> Any:
+    """Absolute error below 2e-6. It is `fast_tanh` with the halvings folded into the constants."""
+    y = min(max(float32(x), float32(-13.8)), float32(13.8))
+    s = y * y
+    top = float32(16285085.3) + s * (float32(500856.913) + s * (float32(2317.55869) + s))
+    bottom = float32(85790.7247) + s * float32(144.886618)
+    bottom = float32(65140622.2) + s * (float32(7431571.03) + s * bottom)
+    return float32(0.5) + y * top / bottom
 
 
 def quarter_sine_cosine(x: Any) -> tuple[Any, Any]:
@@ -72,5 +77,21 @@ def exact_tanh(x: float) -> float:
     return 1.0 - 2.0 / (math.exp(2.0 * x) + 1.0)
 
 
-FAST = {"sqrt": fast_sqrt, "exp": fast_exp, "log": fast_log, "tanh": fast_tanh}
-EXACT = {"sqrt": math.sqrt, "exp": math.exp, "log": math.log, "tanh": exact_tanh}
+def exact_sigmoid(x: float) -> float:
+    return 1.0 / (1.0 + math.exp(-x))
+
+
+FAST = {
+    "sqrt": fast_sqrt,
+    "exp": fast_exp,
+    "log": fast_log,
+    "tanh": fast_tanh,
+    "sigmoid": fast_sigmoid,
+}
+EXACT = {
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "log": math.log,
+    "tanh": exact_tanh,
+    "sigmoid": exact_sigmoid,
+}

@@ -18,14 +18,15 @@ _SOURCE = {
     "sub": "{0} - {1}",
     "mul": "{0} * {1}",
     "div": "{0} / {1}",
-    "maximum": "{0} if {0} > {1} else {1}",
-    "minimum": "{0} if {0} < {1} else {1}",
+    "maximum": "max({0}, {1})",
+    "minimum": "min({0}, {1})",
     "below": "{real}(1) if {0} < {1} else {real}(0)",
     "abs": "abs({0})",
     "sqrt": "{real}(sqrt({0}))",
     "exp": "{real}(exp({0}))",
     "log": "{real}(log({0}))",
     "tanh": "{real}(tanh({0}))",
+    "sigmoid": "{real}(sigmoid({0}))",
 }
 
 # For y = op(a, b) with adjoint g: the adjoints of the arguments.
@@ -42,6 +43,7 @@ _ADJOINTS: dict[str, Callable[..., tuple[Number, ...]]] = {
     "exp": lambda g, y, a: (g * y,),
     "log": lambda g, y, a: (g / a,),
     "tanh": lambda g, y, a: (g * (1 - y * y),),
+    "sigmoid": lambda g, y, a: (g * (y - y * y),),
 }
 
 
@@ -178,7 +180,7 @@ def tanh(x: Number) -> Number:
 
 
 def sigmoid(x: Number) -> Number:
-    return 0.5 + 0.5 * tanh(0.5 * x)
+    return _apply("sigmoid", x) if isinstance(x, Term) else 0.5 + 0.5 * tanh(0.5 * x)
 
 
 def maximum(a: Number, b: Number) -> Number:

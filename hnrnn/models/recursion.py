@@ -51,9 +51,13 @@ class Recursion:
     def units(self) -> int:
         return 0
 
-    def scale(self, read: Read) -> Number:
-        """The return's deviation over the process's own."""
-        return 1
+    def prepare(self, read: Read) -> dict[Slot, Number]:
+        """What a network works out before the day, in its own precision."""
+        return {}
+
+    def scale(self, read: Read) -> tuple[Number, Number]:
+        """The return's deviation over the process's own, and its inverse; after `prepare`."""
+        return 1, 1
 
     def feed(
         self, read: Read, z: Number, excess: Number, state: list[Number]
@@ -61,15 +65,16 @@ class Recursion:
         """What the day hands to the units."""
         return {}
 
-    def unit(self, read: Read) -> dict[Slot, Number]:
-        return {}
+    def unit_stages(self) -> list[Stage]:
+        """One unit's update. As one loop its chain of dependent steps would stall the CPU."""
+        return []
 
     def day(self, read: Read, observed: bool) -> dict[Slot, Number]:
         """One day, driven by an observed excess return or by a shock of the simulated measure."""
         names = self.process.parameter_names
         p = SimpleNamespace(**{n: read("numbers", PARAMETERS + i) for i, n in enumerate(names)})
         state = [read("wide", slot) for slot in range(STATE, self.wide_size)]
-        vol, scale = sqrt(state[0]), self.scale(read)
+        vol, (scale, per_scale) = sqrt(state[0]), self.scale(read)
         deviation, sharpe = vol * scale, self.process.sharpe(p, vol)
         if observed:
             excess = read("shock", 0)
@@ -79,7 +84,7 @@ class Recursion:
             # The exact change of measure, for any model: draw the risk-neutral return, and give
             # the recursion the physical shock that this return implies.
             root_ratio, neutral = read("numbers", ROOT_RATIO), read("numbers", NEUTRAL)
-            z = root_ratio * read("shock", 0) - neutral * (sharpe / scale)
+            z = root_ratio * read("shock", 0) - neutral * (sharpe * per_scale)
             z = z - 0.5 * neutral * root_ratio**2 * deviation
             excess = vol * (sharpe + scale * z)
             stores = {("wide", LOG_RETURN): read("wide", LOG_RETURN) + excess}
@@ -92,7 +97,22 @@ class Recursion:
         return stores | self.feed(read, z, excess, state)
 
     def next_variance(self, read: Read) -> Number:
-        return read("wide", STATE) * self.scale(read) ** 2
+        prepared = _reading(self.prepare(read), read)
+        return read("wide", STATE) * self.scale(prepared)[0] ** 2
+
+
+def _reading(written: dict[Slot, Number], read: Read) -> Read:
+    return lambda *slot: written[slot] if slot in written else read(*slot)
+
+
+def _fused(stages: list[Stage]) -> Stage:
+    def whole(read: Read) -> dict[Slot, Number]:
+        written: dict[Slot, Number] = {}
+        for stage in stages:
+            written |= stage(_reading(written, read))
+        return written
+
+    return whole
 
 
 def _place(slot: Slot, adjoint: bool = False) -> str:
@@ -128,8 +148,7 @@ def _indent(lines: list[str]) -> list[str]:
     return ["    " + line for line in lines]
 
 
-def _unit_loop(recursion: Recursion, adjoint: bool = False, unrolled: bool = False) -> list[str]:
-    body = _lane_loop(recursion.unit, "NARROW", adjoint)
+def _unit_loop(recursion: Recursion, body: list[str], unrolled: bool = False) -> list[str]:
     if unrolled and recursion.units <= _MOST_UNROLLED_UNITS:
         # A GPU keeps an array in registers only if every index is a constant.
         return [line for unit in range(recursion.units) for line in (f"unit = {unit}", *body)]
@@ -149,9 +168,11 @@ def forward_bindings(
     def variance(read: Read) -> dict[Slot, Number]:
         return {("wide", VARIANCE): recursion.next_variance(read)}
 
-    day = _lane_loop(lambda read: recursion.day(read, observed), "WIDE")
+    day = _lane_loop(recursion.prepare, "NARROW")
+    day += _lane_loop(lambda read: recursion.day(read, observed), "WIDE")
+    units = [line for stage in recursion.unit_stages() for line in _lane_loop(stage, "NARROW")]
     return {
-        "advance": _function("advance", _ARGUMENTS, day + _unit_loop(recursion, unrolled=unrolled)),
+        "advance": _function("advance", _ARGUMENTS, day + _unit_loop(recursion, units, unrolled)),
         "observe": _function("observe", _ARGUMENTS, _lane_loop(variance, "WIDE")),
     }
 
@@ -163,8 +184,12 @@ def backward_bindings(recursion: Recursion, observed: bool) -> dict[str, Any]:
     def unit_inputs(read: Read) -> dict[Slot, Number]:
         return {s: v for s, v in recursion.day(read, observed).items() if s[0] == "narrow"}
 
-    body = _lane_loop(unit_inputs, "WIDE") + _unit_loop(recursion, adjoint=True)
+    body = _lane_loop(recursion.prepare, "NARROW") + _lane_loop(unit_inputs, "WIDE")
+    body += _unit_loop(
+        recursion, _lane_loop(_fused(recursion.unit_stages()), "NARROW", adjoint=True)
+    )
     body += _lane_loop(lambda read: recursion.day(read, observed), "WIDE", adjoint=True)
+    body += _lane_loop(recursion.prepare, "NARROW", adjoint=True)
     arguments = f"{_ARGUMENTS}, d_numbers, d_weights, d_wide, d_narrow"
     return {"retreat": _function("retreat", arguments, body)}
 

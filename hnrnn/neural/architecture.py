@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from hnrnn._core import checks
 from hnrnn._core.errors import InputError
 from hnrnn._core.symbolic import Number, dot, exp, log, maximum, minimum, sigmoid, sqrt, tanh
-from hnrnn.models.recursion import PARAMETERS, STATE, Read, Recursion, Slot
+from hnrnn.models.recursion import PARAMETERS, STATE, Read, Recursion, Slot, Stage
 
 MOST_UNITS = 64
 # The network may multiply the base variance by e^-4 to e^4, whatever its weights and inputs.
@@ -134,35 +134,61 @@ class Architecture:
         parts = process.components(state) if self.components else state[:1]
         return [INPUTS[name](day) for name in self.inputs], [part * per_level for part in parts]
 
-    def activations(self, row: Any, inputs: Any, drivers: Any, hidden: Any) -> dict[str, Number]:
-        """One unit's gates, from its row of weights."""
-        blocks = self.blocks
-        gates: dict[str, Number] = {}
+    def sums(self, row: Any, inputs: Any, drivers: Any, hidden: Any) -> list[Number]:
+        """One unit's four weighted sums: a gate's each, and a GRU candidate's hidden part last."""
+        blocks, sums, apart = self.blocks, [], []
         for gate in GATES[self.cell]:
             bias = dot(row[blocks[gate, "bias"]], drivers if gate in self.gates else [1])
-            total = dot(row[blocks[gate, "input"]], inputs, bias)
+            total, from_hidden = (
+                dot(row[blocks[gate, "input"]], inputs, bias),
+                row[blocks[gate, "hidden"]],
+            )
             if (gate, "hidden_bias") in blocks:
-                memory = dot(
-                    row[blocks[gate, "hidden"]], hidden, row[blocks[gate, "hidden_bias"].start]
-                )
-                total = total + gates["reset"] * memory
+                apart.append(dot(from_hidden, hidden, row[blocks[gate, "hidden_bias"].start]))
+                sums.append(total)
             else:
-                total = dot(row[blocks[gate, "hidden"]], hidden, total)
-            gates[gate] = tanh(total) if gate == "candidate" else sigmoid(total)
+                sums.append(dot(from_hidden, hidden, total))
+        return sums + apart
+
+    def activations(self, sums: list[Number]) -> dict[str, Number]:
+        """The gates, but with the candidate still before its tanh."""
+        gates = {
+            gate: total if gate == "candidate" else sigmoid(total)
+            for gate, total in zip(GATES[self.cell], sums, strict=False)
+        }
+        if self.cell == "gru":
+            gates["candidate"] = gates["candidate"] + gates["reset"] * sums[-1]
         return gates
 
 
 @dataclass(frozen=True)
 class GatedRecursion(Recursion):
-    """`narrow` holds the cell's state, then the day's inputs, drivers and a copy of the hidden
-    state, which lets each unit overwrite its own slot. `weights` is the read-out, then the rows."""
+    """`weights` is the read-out, then the units' rows.
+
+    `narrow` holds the cell's state; the day's features (inputs, drivers, and a copy of the hidden
+    state, which lets each unit overwrite its own slot); the scale and its inverse; and scratch.
+    """
 
     architecture: Architecture
 
     @property
-    def narrow_size(self) -> int:
+    def features(self) -> range:
         shape = self.architecture
-        return shape.state_size + len(shape.inputs) + shape.drivers + shape.hidden
+        return range(
+            shape.state_size, shape.state_size + len(shape.inputs) + shape.drivers + shape.hidden
+        )
+
+    @property
+    def _scales(self) -> list[Slot]:
+        return [("narrow", self.features.stop + i) for i in range(2)]
+
+    @property
+    def _scratch(self) -> list[Slot]:
+        return [("narrow", slot) for slot in range(self.features.stop + 2, self.narrow_size)]
+
+    @property
+    def narrow_size(self) -> int:
+        return self.features.stop + 6
 
     @property
     def units(self) -> int:
@@ -171,11 +197,16 @@ class GatedRecursion(Recursion):
     def _level(self, read: Read) -> Number:
         return read("numbers", PARAMETERS + len(self.process.parameter_names))
 
-    def scale(self, read: Read) -> Number:
+    def prepare(self, read: Read) -> dict[Slot, Number]:
         readout = [read("weights", i) for i in range(self.architecture.readout_size)]
         hidden = [read("narrow", i) for i in range(self.units)]
         base_variance = read("wide", STATE) * (1 / self._level(read))
-        return exp(0.5 * self.architecture.log_factor(readout, hidden, base_variance))
+        scale = exp(0.5 * self.architecture.log_factor(readout, hidden, base_variance))
+        copies = [("narrow", slot) for slot in self.features[-self.units :]]
+        return dict(zip([*self._scales, *copies], [scale, 1 / scale, *hidden], strict=True))
+
+    def scale(self, read: Read) -> tuple[Number, Number]:
+        return read(*self._scales[0]), read(*self._scales[1])
 
     def feed(
         self, read: Read, z: Number, excess: Number, state: list[Number]
@@ -183,22 +214,40 @@ class GatedRecursion(Recursion):
         inputs, drivers = self.architecture.features(
             self.process, self._level(read), z, excess, state
         )
-        features = [*inputs, *drivers, *(read("narrow", i) for i in range(self.units))]
-        return {("narrow", self.architecture.state_size + i): v for i, v in enumerate(features)}
+        return {
+            ("narrow", slot): value
+            for slot, value in zip(self.features, inputs + drivers, strict=False)
+        }
 
     def split_features(self, features: Any) -> tuple[Any, Any, Any]:
         count = len(self.architecture.inputs)
         return features[:count], features[count : -self.units], features[-self.units :]
 
-    def unit(self, read: Read) -> dict[Slot, Number]:
-        shape = self.architecture
-        width = shape.row_size
+    def _sums(self, read: Read) -> dict[Slot, Number]:
+        shape, width = self.architecture, self.architecture.row_size
         row = [read("weights", f"unit * {width} + {shape.readout_size + i}") for i in range(width)]
-        features = [read("narrow", slot) for slot in range(shape.state_size, self.narrow_size)]
-        gates = shape.activations(row, *self.split_features(features))
-        own, candidate = ("narrow", "unit"), gates["candidate"]
-        if shape.cell == "gru":
-            return {own: candidate + gates["update"] * (read(*own) - candidate)}
-        own_cell = ("narrow", f"unit + {shape.hidden}")
-        cell = gates["forget"] * read(*own_cell) + gates["input"] * candidate
-        return {own: gates["output"] * tanh(cell), own_cell: cell}
+        features = self.split_features([read("narrow", slot) for slot in self.features])
+        return dict(zip(self._scratch, shape.sums(row, *features), strict=True))
+
+    def _gates(self, read: Read) -> dict[Slot, Number]:
+        """Leaves a gate and a number to squash in the first two slots of the scratch."""
+        gates = self.architecture.activations([read(*slot) for slot in self._scratch])
+        gate, squashed = self._scratch[:2]
+        if self.architecture.cell == "gru":
+            return {gate: gates["update"], squashed: gates["candidate"]}
+        own_cell = ("narrow", f"unit + {self.units}")
+        cell = gates["forget"] * read(*own_cell) + gates["input"] * tanh(gates["candidate"])
+        return {gate: gates["output"], squashed: cell, own_cell: cell}
+
+    def _output(self, read: Read) -> dict[Slot, Number]:
+        gate, squashed, own = (
+            read(*self._scratch[0]),
+            tanh(read(*self._scratch[1])),
+            ("narrow", "unit"),
+        )
+        if self.architecture.cell == "gru":
+            return {own: squashed + gate * (read(*own) - squashed)}
+        return {own: gate * squashed}
+
+    def unit_stages(self) -> list[Stage]:
+        return [self._sums, self._gates, self._output]

@@ -152,9 +152,10 @@ class GatedModel(Dynamics):
         """Each gate's mean activation at each day's close."""
         shape, recursion = self.architecture, self._recursion
         tape = (self._restarted() if restart else self)._tape(sample)
-        features = recursion.split_features(tape.narrow[1:, shape.state_size :].T)
+        features = recursion.split_features(tape.narrow[1:, recursion.features].T)
         rows = self.weights[shape.readout_size :].reshape(shape.hidden, -1).T[:, :, None]
-        gates = shape.activations(rows, *features)
+        gates = shape.activations(shape.sums(rows, *features))
+        gates["candidate"] = np.tanh(gates["candidate"])
         return pd.DataFrame(
             {name: values.mean(0) for name, values in gates.items()}, index=sample.index
         )

@@ -32,6 +32,7 @@ UNIT = np.linspace(-1, 1, 200_001)
         (fastmath.fast_log, np.log, WIDE, lambda x, y: 5e-7 * abs(y)),
         (fastmath.fast_exp, np.exp, 80 * UNIT, lambda x, y: (3e-7 + 1.2e-7 * abs(x)) * y),
         (fastmath.fast_tanh, np.tanh, 20 * UNIT, lambda x, y: 3e-6),
+        (fastmath.fast_sigmoid, lambda x: 1 / (1 + np.exp(-x)), 40 * UNIT, lambda x, y: 2e-6),
         (sine, lambda x: np.sin(x * np.pi / 2), UNIT, lambda x, y: 3e-7),
         (cosine, lambda x: np.cos(x * np.pi / 2), UNIT, lambda x, y: 3e-7),
     ],

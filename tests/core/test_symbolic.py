@@ -19,7 +19,7 @@ def test_generated_source_and_adjoints_match_differences(seed):
     inputs = trace.load("x"), trace.load("y")
     result = formula(*inputs)
     slopes = trace.adjoints([(result, 1)])
-    space = vars(math) | {"x": x, "y": y}
+    space = vars(math) | {"x": x, "y": y, "sigmoid": s.sigmoid}
     exec(
         "\n".join(
             trace.source({"f": result, "dx": slopes[inputs[0]], "dy": slopes[inputs[1]]}, "float")
