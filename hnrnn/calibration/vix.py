@@ -73,9 +73,7 @@ class VixCalibration(Result):
     def _verdict(self) -> str:
         return (
             f"{self.model.name} on {len(self.vix):,} returns and {self.vix['market'].count():,} "
-            "VIX closes, "
-            f"{convergence(self.converged)}. VIX error: "
-            f"{self.vix_rmse:.2f} points."
+            f"VIX closes, {convergence(self.converged)}. VIX error: {self.vix_rmse:.2f} points."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:

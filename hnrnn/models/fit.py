@@ -57,8 +57,7 @@ class Fit(Result):
         volatility = math.sqrt(DAYS_PER_YEAR * self.model.variance)
         return (
             f"{self.model.name} on {self.nobs:,} returns, {convergence(self.converged)}. "
-            "Log-likelihood "
-            f"{self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}.\n"
+            f"Log-likelihood {self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}.\n"
             f"Volatility of the next day: {volatility:.2%} a year.{bounds}"
         )
 

@@ -108,9 +108,8 @@ class VarBacktest(Result):
         nearest = " is nearest to the nominal rate" if len(self.table) > 1 else ""
         return (
             f"{100 * self.level:g}% VaR, {best.name}{nearest}: {best['rate']:.2%} violations in "
-            f"{best['days']:,} days against "
-            f"{1 - self.level:.2%}. Its coverage {verdict} (Kupiec p = "
-            f"{best['kupiec_pvalue']:.2g})."
+            f"{best['days']:,} days against {1 - self.level:.2%}. "
+            f"Its coverage {verdict} (Kupiec p = {best['kupiec_pvalue']:.2g})."
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -48,9 +48,8 @@ class Risk(Result):
         form = ",.2f" if self.in_money else ".2%"
         noise = f" ± {self.stderr:{form}}" if self.stderr else ""
         return (
-            f"{self.days}-day {100 * self.level:g}% VaR: {self.var:{form}}{noise}. Expected "
-            "shortfall: "
-            f"{self.expected_shortfall:{form}} ({self.method}, "
+            f"{self.days}-day {100 * self.level:g}% VaR: {self.var:{form}}{noise}. "
+            f"Expected shortfall: {self.expected_shortfall:{form}} ({self.method}, "
             f"{'in money' if self.in_money else 'as a log return'})."
         )
 
